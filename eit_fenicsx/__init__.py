@@ -1,0 +1,1 @@
+"""Electrical impedance tomography with error bars checked against the finite element model."""

@@ -1,0 +1,1 @@
+"""Joins model, prior and data: surrogate, calibration, likelihood, mode, check, correction."""

@@ -1,0 +1,1 @@
+"""Patterns, data files and what the data say about their own noise."""

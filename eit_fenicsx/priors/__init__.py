@@ -1,0 +1,1 @@
+"""Maps from parameters y to the conductivity σ."""

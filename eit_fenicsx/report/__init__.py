@@ -1,0 +1,1 @@
+"""The result files: figures, HTML, VTK and arrays."""
