@@ -1,0 +1,115 @@
+"""Products of a few vectors with one large matrix.
+
+BLAS repacks the matrix on every call, which dominates when there are few vectors, and its rounding
+depends on how many there are. These kernels stream the matrix once for every LANES vectors.
+"""
+
+import numpy as np
+from numba import njit
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.simd import LANES, fma, load, splat, store
+
+
+@njit(cache=True)
+def to_lanes(vectors: Floats, first: int, lanes: Floats) -> None:
+    """Copy LANES rows from `first` on into the columns of `lanes`, repeating the last if short."""
+    for lane in range(LANES):
+        vector = vectors[min(first + lane, len(vectors) - 1)]
+        for i in range(len(vector)):
+            lanes[i, lane] = vector[i]
+
+
+@njit(cache=True)
+def from_lanes(lanes: Floats, vectors: Floats, first: int) -> None:
+    """The inverse of `to_lanes`."""
+    for lane in range(min(LANES, len(vectors) - first)):
+        vector = vectors[first + lane]
+        for i in range(len(vector)):
+            vector[i] = lanes[i, lane]
+
+
+@njit(cache=True)
+def dot_rows_in_lanes(matrix: Floats, x: Floats, out: Floats) -> None:
+    """out (rows, LANES) = matrix (rows, columns) @ x (columns, LANES)."""
+    rows, columns = matrix.shape
+    whole = rows - rows % 8
+    for r in range(0, whole, 8):
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
+        for c in range(columns):
+            v = load(x, c)
+            s0 = fma(splat(matrix[r, c]), v, s0)
+            s1 = fma(splat(matrix[r + 1, c]), v, s1)
+            s2 = fma(splat(matrix[r + 2, c]), v, s2)
+            s3 = fma(splat(matrix[r + 3, c]), v, s3)
+            s4 = fma(splat(matrix[r + 4, c]), v, s4)
+            s5 = fma(splat(matrix[r + 5, c]), v, s5)
+            s6 = fma(splat(matrix[r + 6, c]), v, s6)
+            s7 = fma(splat(matrix[r + 7, c]), v, s7)
+        store(out, r, s0)
+        store(out, r + 1, s1)
+        store(out, r + 2, s2)
+        store(out, r + 3, s3)
+        store(out, r + 4, s4)
+        store(out, r + 5, s5)
+        store(out, r + 6, s6)
+        store(out, r + 7, s7)
+    for r in range(whole, rows):
+        s0 = splat(0.0)
+        for c in range(columns):
+            s0 = fma(splat(matrix[r, c]), load(x, c), s0)
+        store(out, r, s0)
+
+
+@njit(cache=True)
+def combine_rows_in_lanes(matrix: Floats, weights: Floats, out: Floats) -> None:
+    """out (columns, LANES) = matrixᵀ (columns, rows) @ weights (rows, LANES)."""
+    rows, columns = matrix.shape
+    whole = rows - rows % 8
+    for c in range(columns):
+        store(out, c, splat(0.0))
+    for r in range(0, whole, 8):
+        w0, w1 = load(weights, r), load(weights, r + 1)
+        w2, w3 = load(weights, r + 2), load(weights, r + 3)
+        w4, w5 = load(weights, r + 4), load(weights, r + 5)
+        w6, w7 = load(weights, r + 6), load(weights, r + 7)
+        for c in range(columns):
+            even = fma(splat(matrix[r, c]), w0, load(out, c))
+            odd = splat(matrix[r + 1, c]) * w1
+            even = fma(splat(matrix[r + 2, c]), w2, even)
+            odd = fma(splat(matrix[r + 3, c]), w3, odd)
+            even = fma(splat(matrix[r + 4, c]), w4, even)
+            odd = fma(splat(matrix[r + 5, c]), w5, odd)
+            even = fma(splat(matrix[r + 6, c]), w6, even)
+            odd = fma(splat(matrix[r + 7, c]), w7, odd)
+            store(out, c, even + odd)
+    for r in range(whole, rows):
+        w0 = load(weights, r)
+        for c in range(columns):
+            store(out, c, fma(splat(matrix[r, c]), w0, load(out, c)))
+
+
+@njit(cache=True)
+def dot_rows(vectors: Floats, matrix: Floats) -> Floats:
+    """vectors (n, columns) @ matrixᵀ (columns, rows)."""
+    rows, columns = matrix.shape
+    out = np.empty((len(vectors), rows))
+    source, target = np.empty((columns, LANES)), np.empty((rows, LANES))
+    for first in range(0, len(vectors), LANES):
+        to_lanes(vectors, first, source)
+        dot_rows_in_lanes(matrix, source, target)
+        from_lanes(target, out, first)
+    return out
+
+
+@njit(cache=True)
+def combine_rows(weights: Floats, matrix: Floats) -> Floats:
+    """weights (n, rows) @ matrix (rows, columns)."""
+    rows, columns = matrix.shape
+    out = np.empty((len(weights), columns))
+    source, target = np.empty((rows, LANES)), np.empty((columns, LANES))
+    for first in range(0, len(weights), LANES):
+        to_lanes(weights, first, source)
+        combine_rows_in_lanes(matrix, source, target)
+        from_lanes(target, out, first)
+    return out
