@@ -1,0 +1,59 @@
+"""R-Leja nodes z_k on [−1, 1] and their Newton basis h_k(t) = Π_{i<k} (t − z_i)/(z_k − z_i)."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+
+type NodeOrder = Literal["centre", "paper"]
+
+# One grid for every degree, so that a norm does not depend on how many are asked for.
+_NORM_GRID = 2048
+
+
+def leja_nodes(count: int, order: NodeOrder) -> Floats:
+    """The first `count` nodes: 1, −1, 0, … in the paper's order, or 0, 1, −1, … centre first."""
+    # Angles in units of π. Each level halves the last one's, and pairs each with its mirror image.
+    levels = [np.array([0.0, 1.0, 0.5] if order == "paper" else [0.5, 0.0, 1.0])]
+    angles = np.array([0.5])
+    while 2 * len(angles) + 1 < count:
+        angles = np.column_stack([angles / 2, 1 + angles / 2]).ravel()
+        levels.append(angles)
+    # The sine makes the centre exactly 0 and mirror images exactly opposite.
+    return np.sin(np.pi * (np.abs(np.concatenate(levels)[:count] - 1) - 0.5))
+
+
+@dataclass(frozen=True)
+class NewtonBasis:
+    """h_0 = 1 and h_k(t) = h_{k−1}(t) · slopes[k] · (t − nodes[k−1]), with norms on [−1, 1]."""
+
+    nodes: Floats
+    slopes: Floats
+    rms: Floats
+    largest: Floats
+
+
+def newton_basis(degree: int, order: NodeOrder) -> NewtonBasis:
+    """The basis up to at least `degree`."""
+    return _tabulate(max(16, 1 << int(degree).bit_length()), order)
+
+
+@cache
+def _tabulate(count: int, order: NodeOrder) -> NewtonBasis:
+    nodes = leja_nodes(count, order)
+    angles = np.linspace(0, np.pi, _NORM_GRID + 1)
+    weights = np.sin(angles) / np.sin(angles).sum()
+    points = np.concatenate([nodes, np.cos(angles)])
+    slopes, rms, largest = np.ones((3, count))
+    values = np.ones_like(points)
+    for k in range(1, count):
+        values *= points - nodes[k - 1]
+        slopes[k] = 1 / values[k]
+        values *= slopes[k]
+        on_grid = values[count:]
+        rms[k] = np.sqrt((weights * on_grid**2).sum())
+        largest[k] = max(1.0, np.abs(on_grid).max())
+    return NewtonBasis(nodes, slopes, rms, largest)
