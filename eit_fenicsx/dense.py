@@ -1,4 +1,4 @@
-"""Products of a few vectors with one large matrix.
+"""Dense algebra on a few vectors or small matrices at once.
 
 BLAS repacks the matrix on every call, which dominates when there are few vectors, and its rounding
 depends on how many there are. These kernels stream the matrix once for every LANES vectors.
@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from eit_fenicsx.arrays import Floats
-from eit_fenicsx.simd import LANES, fma, load, splat, store
+from eit_fenicsx.simd import LANES, fma, load, splat, sqrt, store
 
 
 @njit(cache=True)
@@ -113,3 +113,27 @@ def combine_rows(weights: Floats, matrix: Floats) -> Floats:
         combine_rows_in_lanes(matrix, source, target)
         from_lanes(target, out, first)
     return out
+
+
+@njit(cache=True)
+def positive_inverse(matrices: Floats) -> Floats:
+    """Inverses of symmetric matrices (n, k, k); NaN for one that is not positive definite."""
+    count, k, _ = matrices.shape
+    out = np.empty((count, k * k))
+    a = np.empty((k * k, LANES))
+    for first in range(0, count, LANES):
+        to_lanes(matrices.reshape(count, k * k), first, a)
+        for p in range(k):
+            root = sqrt(load(a, p * k + p))
+            scale = splat(1.0) / (root * root)
+            store(a, p * k + p, splat(1.0))
+            for j in range(k):
+                store(a, p * k + j, load(a, p * k + j) * scale)
+            for i in range(k):
+                if i != p:
+                    factor = splat(0.0) - load(a, i * k + p)
+                    store(a, i * k + p, splat(0.0))
+                    for j in range(k):
+                        store(a, i * k + j, fma(factor, load(a, p * k + j), load(a, i * k + j)))
+        from_lanes(a, out, first)
+    return out.reshape(count, k, k)

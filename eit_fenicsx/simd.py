@@ -13,9 +13,13 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic as numba_intrinsic
+from numba.extending import models, overload, register_model
 
 from eit_fenicsx.arrays import Floats
+
+# Callers see an intrinsic without its first argument, which a type checker cannot know.
+intrinsic: Callable[[Any], Callable[..., Any]] = numba_intrinsic
 
 LANES = 4
 _ALIGNMENT = 64
@@ -104,9 +108,12 @@ def _define_operator(python_operator: Any, instruction: str) -> None:
 
         return _vector(_vector, _vector), generate
 
+    def implementation(a: Any, b: Any) -> Any:
+        return apply(a, b)
+
     @overload(python_operator)
     def _(a: Any, b: Any) -> Any:
-        return (lambda a, b: apply(a, b)) if a == _vector and b == _vector else None
+        return implementation if a == _vector and b == _vector else None
 
 
 _define_operator(operator.add, "fadd")
