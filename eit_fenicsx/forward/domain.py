@@ -36,3 +36,12 @@ class Domain:
         corners = self.points[self.cells]
         edges = corners[:, 1:] - corners[:, :1]
         return np.abs(np.linalg.det(edges)) / math.factorial(self.dimension)
+
+    @cached_property
+    def facet_areas(self) -> Floats:
+        """The area of each electrode facet; its length in 2D."""
+        corners = self.points[self.facets]
+        edges = corners[:, 1:] - corners[:, :1]
+        if self.dimension == 2:
+            return np.linalg.norm(edges[:, 0], axis=1)
+        return np.linalg.norm(np.cross(edges[:, 0], edges[:, 1]), axis=1) / 2

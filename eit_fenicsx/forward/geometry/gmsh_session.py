@@ -1,0 +1,94 @@
+"""A quiet, repeatable Gmsh model that leaves the user's own session as it was."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats, Ints
+from eit_fenicsx.errors import InputError
+
+# Gmsh's defaults are among these, since an open session may have changed them.
+_OPTIONS = {
+    "General.Terminal": 0,
+    "General.AbortOnError": 2,
+    "General.NumThreads": 1,
+    "Geometry.OldRuledSurface": 0,
+    "Geometry.Tolerance": 1e-8,
+    "Geometry.ToleranceBoolean": 0,
+    "Mesh.Algorithm": 6,
+    "Mesh.Algorithm3D": 1,
+    "Mesh.ElementOrder": 1,
+    "Mesh.MaxNumThreads1D": 1,
+    "Mesh.MaxNumThreads2D": 1,
+    "Mesh.MaxNumThreads3D": 1,
+    "Mesh.MeshSizeExtendFromBoundary": 0,
+    "Mesh.MeshSizeFactor": 1,
+    "Mesh.MeshSizeFromCurvature": 0,
+    "Mesh.MeshSizeFromPoints": 0,
+    "Mesh.MeshSizeMax": 1e22,
+    "Mesh.MeshSizeMin": 0,
+    "Mesh.LcIntegrationPrecision": 1e-4,
+    "Mesh.MinimumCirclePoints": 7,
+    "Mesh.MinimumCurvePoints": 2,
+    "Mesh.Optimize": 1,
+    "Mesh.OptimizeNetgen": 0,
+    "Mesh.RandomSeed": 1,
+    "Mesh.RecombineAll": 0,
+    "Mesh.Smoothing": 1,
+    "Mesh.SubdivisionAlgorithm": 0,
+}
+_MODEL = "eit_fenicsx"
+
+
+def _load_gmsh() -> Any:
+    try:
+        import gmsh
+    except ImportError as error:
+        raise InputError(
+            "this mesh needs Gmsh, which is missing; run `pip install gmsh`"
+        ) from error
+    except OSError as error:
+        raise InputError(
+            f"the Gmsh library cannot load ({error}); install what it links to, on Debian or "
+            "Ubuntu with `apt-get install libglu1-mesa libgl1 libxcursor1 libxft2 libxinerama1 "
+            "libxrender1 libgomp1`"
+        ) from error
+    return gmsh
+
+
+@contextmanager
+def gmsh_model(failure: str) -> Iterator[Any]:
+    """The module `gmsh` with an empty model. Gmsh's own errors are reported after `failure`."""
+    gmsh = _load_gmsh()
+    with ExitStack() as undo:
+        if gmsh.isInitialized():
+            undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
+        else:
+            gmsh.initialize(readConfigFiles=False, interruptible=False)
+            undo.callback(gmsh.finalize)
+        for name, value in _OPTIONS.items():
+            undo.callback(gmsh.option.setNumber, name, gmsh.option.getNumber(name))
+            gmsh.option.setNumber(name, value)
+        gmsh.model.add(_MODEL)
+        undo.callback(gmsh.model.remove)
+        try:
+            yield gmsh
+        except Exception as error:
+            if type(error) is not Exception:  # Gmsh raises the bare class
+                raise
+            raise InputError(f"{failure} (Gmsh says: {error})") from error
+
+
+class Nodes:
+    """The nodes of the current model, whose tags need not be consecutive."""
+
+    def __init__(self, gmsh: Any) -> None:
+        tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+        order = np.argsort(tags)
+        self._tags = tags[order]
+        self.points: Floats = coordinates.reshape(-1, 3)[order]
+
+    def index(self, tags: Ints) -> Ints:
+        return np.searchsorted(self._tags, tags)

@@ -1,0 +1,135 @@
+"""The closed curve round a 2D body, or round the wall of a 3D one, measured by arc length."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.errors import InputError
+from eit_fenicsx.problem.geometry import Geometry
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+@dataclass(frozen=True)
+class Circle:
+    """Centred on the origin; arc length runs counter-clockwise from the +x axis."""
+
+    radius: float
+    counter_clockwise = True
+
+    @property
+    def corners(self) -> Floats:
+        return np.empty(0)
+
+    @property
+    def length(self) -> float:
+        return 2 * math.pi * self.radius
+
+    @property
+    def area(self) -> float:
+        return math.pi * self.radius * self.radius
+
+    def point(self, arc: Floats) -> Floats:
+        angle = arc / self.radius
+        return self.radius * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+
+    def arc_at_angle(self, degrees: float) -> float:
+        return math.radians(degrees) * self.radius
+
+
+@dataclass(frozen=True, eq=False)
+class Polygon:
+    """Arc length runs from the first vertex, in the order of the vertices."""
+
+    vertices: Floats
+
+    @cached_property
+    def sides(self) -> Floats:
+        return np.roll(self.vertices, -1, axis=0) - self.vertices
+
+    @cached_property
+    def _arcs(self) -> Floats:
+        return np.append(0, np.cumsum(np.linalg.norm(self.sides, axis=1)))
+
+    @cached_property
+    def _fan_areas(self) -> Floats:
+        return cross(self.vertices - self.vertices[0], self.sides) / 2
+
+    @property
+    def corners(self) -> Floats:
+        return self._arcs[:-1]
+
+    @property
+    def length(self) -> float:
+        return float(self._arcs[-1])
+
+    @property
+    def area(self) -> float:
+        return abs(float(self._fan_areas.sum()))
+
+    @property
+    def counter_clockwise(self) -> bool:
+        return bool(self._fan_areas.sum() > 0)
+
+    def point(self, arc: Floats) -> Floats:
+        closed = np.vstack([self.vertices, self.vertices[:1]])
+        return np.stack([np.interp(arc % self.length, self._arcs, x) for x in closed.T], axis=-1)
+
+    def arc_at_angle(self, degrees: float) -> float:
+        """Where a ray from the centroid last crosses the outline."""
+        fan_centres = (self.vertices[0] + 2 * self.vertices + self.sides) / 3
+        offsets = self.vertices - self._fan_areas @ fan_centres / self._fan_areas.sum()
+        ray = np.array([math.cos(math.radians(degrees)), math.sin(math.radians(degrees))])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reach = cross(offsets, self.sides) / cross(ray, self.sides)
+            share = cross(offsets, ray) / cross(ray, self.sides)
+        hits = np.flatnonzero((reach > 0) & (np.abs(share - 0.5) <= 0.5 + 1e-9))
+        if not len(hits):
+            raise InputError(
+                f"the ray at {degrees:g}° from the polygon's centroid misses its outline; place "
+                "the electrodes with `positions`"
+            )
+        side = hits[reach[hits].argmax()]
+        return float(self._arcs[side] + share[side] * np.diff(self._arcs)[side])
+
+
+Outline = Circle | Polygon
+
+
+def outline_of(geometry: Geometry) -> Outline:
+    if geometry.radius is not None:
+        return Circle(geometry.radius)
+    if geometry.vertices is not None:
+        return _simple_polygon(np.array(geometry.vertices))
+    x, y = (geometry.size or [1.0, 1.0])[:2]
+    return Polygon(np.array([[0, 0], [x, 0], [x, y], [0, y]]))
+
+
+def _simple_polygon(vertices: Floats) -> Polygon:
+    tolerance = 1e-9 * np.ptp(vertices, axis=0).max()
+    # Outlines are often saved with the first vertex repeated at the end.
+    numbers = np.flatnonzero(np.linalg.norm(Polygon(vertices).sides, axis=1) > tolerance)
+    polygon = Polygon(vertices[numbers])
+    starts, sides = polygon.vertices, polygon.sides
+    low, high = np.sort([starts, starts + sides], axis=0)
+    for i in range(len(starts) - 2):
+        rest = slice(i + 2, len(starts) - (i == 0))
+        gap = starts[rest] - starts[i]
+        meet = (
+            (cross(sides[i], gap) * cross(sides[i], gap + sides[rest]) <= 0)
+            & (cross(sides[rest], gap) * cross(sides[rest], gap - sides[i]) <= 0)
+            & ((low[rest] <= high[i]) & (low[i] <= high[rest])).all(axis=1)
+        )
+        if meet.any():
+            raise InputError(
+                f"the polygon crosses itself: the sides from vertices {numbers[i] + 1} and "
+                f"{numbers[rest][meet][0] + 1} meet; list `vertices` in order round the outline"
+            )
+    if len(starts) < 3 or polygon.area <= tolerance * polygon.length:
+        raise InputError("the polygon encloses no area; give three `vertices` not on one line")
+    return polygon
