@@ -3,10 +3,12 @@
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.forward.domain import Domain
 from eit_fenicsx.forward.geometry.layout import lay_out
+from eit_fenicsx.forward.geometry.mesh_file import read_mesh_file
 from eit_fenicsx.forward.geometry.planar import mesh_planar
 from eit_fenicsx.forward.geometry.sizing import choose_sizing
 from eit_fenicsx.forward.geometry.solid import mesh_solid
 from eit_fenicsx.forward.geometry.square import mesh_square
+from eit_fenicsx.forward.geometry.tagged import domain_from_tagged
 from eit_fenicsx.problem.geometry import Electrodes, Geometry, Mesh, check_together
 
 
@@ -15,6 +17,9 @@ def build_domain(geometry: Geometry, mesh: Mesh, electrodes: Electrodes) -> Doma
     if geometry.shape is None:
         raise InputError("the body is missing; give [geometry] a `shape`")
     check_together(geometry, mesh, electrodes)
+    if geometry.file is not None:
+        tagged = read_mesh_file(geometry.file, geometry.facet_file, geometry.scale or 1.0)
+        return domain_from_tagged(tagged, electrodes, geometry.depth)
     layout = lay_out(geometry, electrodes)
     if geometry.shape == "square":
         return mesh_square(layout, mesh.divisions, geometry.depth)

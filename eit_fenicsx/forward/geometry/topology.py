@@ -28,3 +28,8 @@ def outer_facets(simplices: Ints) -> Ints:
     facets = subsimplices(simplices, simplices.shape[1] - 1)
     numbers = number_alike(facets)
     return facets[np.bincount(numbers)[numbers] == 1]
+
+
+def first_of_each(simplices: Ints) -> Ints:
+    """The rising indices of the rows that repeat no earlier row's set of nodes."""
+    return np.sort(np.unique(number_alike(simplices), return_index=True)[1])

@@ -1,0 +1,77 @@
+"""To and from a mesh that the user holds in DOLFINx, which may be spread over ranks."""
+
+from mpi4py import MPI  # noqa: F401  (must be loaded before DOLFINx)
+
+# isort: split
+import dolfinx
+import numpy as np
+
+from eit_fenicsx.arrays import Floats, Ints
+from eit_fenicsx.errors import InputError
+from eit_fenicsx.forward.domain import Domain
+from eit_fenicsx.forward.geometry.checks import check_cell_count, not_simplices
+from eit_fenicsx.forward.geometry.tagged import TaggedMesh, domain_from_tagged
+from eit_fenicsx.problem.geometry import Electrodes, Geometry, Mesh, check_together
+
+
+def domain_from_dolfinx(
+    mesh: dolfinx.mesh.Mesh,
+    facet_tags: dolfinx.mesh.MeshTags | None,
+    electrodes: Electrodes,
+    depth: float | None = None,
+) -> Domain:
+    """The whole mesh on every rank, with cells in the order of `original_cell_index`.
+
+    Collective on `mesh.comm`; bad input raises on all ranks alike.
+    """
+    check_together(Geometry(), Mesh(), electrodes)
+    topology, d = mesh.topology, mesh.topology.dim
+    if topology.cell_name() not in ("triangle", "tetrahedron"):
+        raise not_simplices(topology.cell_name())
+    if facet_tags is None or facet_tags.dim != d - 1:
+        raise InputError(
+            f"the electrodes must be given as MeshTags of dimension {d - 1} on this {d}D mesh; "
+            "pass its facet tags"
+        )
+    if facet_tags.topology is not topology._cpp_object:
+        raise InputError("the facet tags belong to another mesh; pass those made on this one")
+    check_cell_count(topology.index_map(d).size_global, "use a coarser mesh")
+
+    def gather(local: np.ndarray) -> np.ndarray:
+        return np.concatenate(mesh.comm.allgather(local))
+
+    node = np.asarray(mesh.geometry.input_global_indices, dtype=np.int64)
+    owned = topology.index_map(d).size_local
+    topology.create_connectivity(d - 1, d)
+    topology.create_connectivity(d, d - 1)
+
+    def corners(dimension: int, entities: Ints) -> Ints:
+        nodes = dolfinx.mesh.entities_to_geometry(mesh, dimension, entities.astype(np.int32))
+        return gather(node[nodes[:, : dimension + 1]])
+
+    numbers, first = np.unique(gather(node), return_index=True)
+    points = gather(mesh.geometry.x)[first]
+    # DOLFINx orders a cell's corners by the partition; sorting makes the Domain independent of it.
+    cells = np.sort(np.searchsorted(numbers, corners(d, np.arange(owned))), axis=1)
+    cells = cells[np.argsort(gather(_positions(mesh)[:owned]))]
+    facets = np.sort(np.searchsorted(numbers, corners(d - 1, facet_tags.indices)), axis=1)
+    order = np.lexsort(facets.T)
+    tagged = TaggedMesh(points, cells, facets[order], gather(facet_tags.values)[order])
+    return domain_from_tagged(tagged, electrodes, depth)
+
+
+def cell_function(mesh: dolfinx.mesh.Mesh, values: Floats, name: str) -> dolfinx.fem.Function:
+    """A piecewise constant function from values in the Domain's order of cells. Collective."""
+    space = dolfinx.fem.functionspace(mesh, ("DG", 0))
+    function = dolfinx.fem.Function(space, name=name, dtype=mesh.geometry.x.dtype)
+    function.x.array[space.dofmap.list[:, 0]] = values[_positions(mesh)]
+    return function
+
+
+def _positions(mesh: dolfinx.mesh.Mesh) -> Ints:
+    """Where each of this rank's cells, ghosts included, stands in the Domain. Collective."""
+    cells = mesh.topology.index_map(mesh.topology.dim)
+    original = np.asarray(mesh.topology.original_cell_index)
+    everyone = np.concatenate(mesh.comm.allgather(original[: cells.size_local]))
+    local = np.append(np.arange(*cells.local_range), cells.ghosts)
+    return np.argsort(np.argsort(everyone, kind="stable"))[local]
