@@ -1,0 +1,100 @@
+"""What the reference and the tuned solver share: the interface, and derivatives from fields.
+
+With k = K − 1, let v (unknowns, k) hold the solutions for the currents Q. The problem is
+self-adjoint, so ∂R/∂θ = −vᵀ A_θ v for the matrix A_θ that a coefficient θ multiplies.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from numba import njit
+
+from eit_fenicsx.arrays import Floats, Ints
+from eit_fenicsx.forward.discretisation import Discretisation
+from eit_fenicsx.forward.elements import Elements
+
+# Takes R (n, k, k) to a value (n,) and its derivative in R (n, k, k), which must be symmetric.
+Objective = Callable[[Floats], tuple[Floats, Floats]]
+
+_ENTRIES_AT_ONCE = 2**18
+
+
+class Solver(ABC):
+    """Takes σ on the domain's cells, and the admittance ζ of each electrode, to R (k, k)."""
+
+    discretisation: Discretisation
+    elements: tuple[Elements, Elements]  # of cells and of contacts
+
+    @abstractmethod
+    def resistance(self, sigma: Floats, admittance: Floats) -> Floats:
+        """R (n, k, k) for σ (n, cells)."""
+
+    @abstractmethod
+    def fields(self, sigma: Floats, admittance: Floats) -> tuple[Floats, Floats]:
+        """R and v for one σ (cells,)."""
+
+    def gradient(
+        self, sigma: Floats, admittance: Floats, objective: Objective
+    ) -> tuple[Floats, Floats]:
+        """The objective (n,) and its derivative in σ (n, cells)."""
+        cells = self.elements[0]
+        values, gradients = np.empty(len(sigma)), np.zeros(sigma.shape)
+        for i, conductivity in enumerate(sigma):
+            resistance, fields = self.fields(conductivity, admittance)
+            values[i : i + 1], (slope,) = objective(resistance[None])
+            weighted = cells.matrices @ (fields @ slope)[cells.dofs]
+            gradients[i, cells.coefficient] = -np.einsum("eik,eik->e", fields[cells.dofs], weighted)
+        return values, self._sum_over_ranks(gradients)
+
+    def jacobian(
+        self, sigma: Floats, admittance: Floats, directions: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """R, its derivatives (J, k, k) along the columns of `directions` (cells, J), and in ζ."""
+        resistance, fields = self.fields(sigma, admittance)
+        cells, contacts = self.elements
+        return (
+            resistance,
+            self._derivatives(cells, fields, directions),
+            self._derivatives(contacts, fields, np.eye(len(admittance))),
+        )
+
+    def _derivatives(self, elements: Elements, fields: Floats, directions: Floats) -> Floats:
+        k = fields.shape[1]
+        rows, columns = np.tril_indices(k)
+        packed = np.zeros((directions.shape[1], len(rows)))
+        step = max(_ENTRIES_AT_ONCE // len(rows), 256)
+        for first in range(0, len(elements.dofs), step):
+            part = slice(first, first + step)
+            energy = _energies(elements.dofs[part].astype(np.intp), elements.matrices[part], fields)
+            packed -= directions[elements.coefficient[part]].T @ energy
+        position = np.empty((k, k), dtype=np.intp)
+        position[rows, columns] = position[columns, rows] = np.arange(len(rows))
+        return self._sum_over_ranks(packed)[:, position]
+
+    def _sum_over_ranks(self, part: Floats) -> Floats:
+        comm = self.discretisation.comm
+        return comm.allreduce(part) if comm.size > 1 else part
+
+
+@njit(cache=True, fastmath={"contract"})
+def _energies(dofs: Ints, matrices: Floats, fields: Floats) -> Floats:
+    """The lower triangle of vᵀ A v for each element."""
+    count, n = dofs.shape
+    k = fields.shape[1]
+    out = np.zeros((count, k * (k + 1) // 2))
+    flux = np.empty(k)
+    for e in range(count):
+        # Constants are in the null space of A, so the first unknown can serve as ground.
+        ground = fields[dofs[e, 0]]
+        for i in range(1, n):
+            flux[:] = 0.0
+            for j in range(1, n):
+                for a in range(k):
+                    flux[a] += matrices[e, i, j] * (fields[dofs[e, j], a] - ground[a])
+            for a in range(k):
+                level = fields[dofs[e, i], a] - ground[a]
+                start = np.uint64(a * (a + 1) // 2)
+                for b in range(np.uint64(a + 1)):
+                    out[e, start + b] += level * flux[b]
+    return out

@@ -1,0 +1,83 @@
+"""All use of MPI outside the solvers: work shared among ranks, and failures that reach them all."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from mpi4py import MPI
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.errors import InputError, RunError
+
+
+@dataclass(frozen=True)
+class _Failure:
+    kind: type[Exception]
+    message: str
+
+
+def _attempt[T](work: Callable[[], T]) -> T | _Failure:
+    try:
+        return work()
+    except (InputError, RunError) as error:
+        return _Failure(type(error), str(error))
+
+
+def _unwrap[T](outcome: T | _Failure) -> T:
+    if isinstance(outcome, _Failure):
+        raise outcome.kind(outcome.message)
+    return outcome
+
+
+class Team:
+    """The ranks of a communicator as workers, each a group that shares its solves.
+
+    The ranks of a group run the same code on the same data. All calls are collective, and an
+    InputError or RunError on one rank is raised on all.
+    """
+
+    def __init__(self, comm: MPI.Intracomm = MPI.COMM_WORLD, ranks_per_solve: int = 1) -> None:
+        if comm.size % ranks_per_solve:
+            raise InputError(
+                f"parallel.ranks_per_solve is {ranks_per_solve}, but {comm.size} ranks are running. "
+                f"Start a multiple of {ranks_per_solve}, or lower the setting."
+            )
+        self.comm = comm
+        self.is_root = comm.rank == 0
+        self.worker, place = divmod(comm.rank, ranks_per_solve)
+        self.size = comm.size // ranks_per_solve
+        self._leads_group = place == 0
+        self.group = MPI.Intracomm(comm.Split(self.worker)) if ranks_per_solve > 1 else MPI.COMM_SELF
+
+    def on_root[T](self, work: Callable[[], T]) -> T:
+        """Do the work on one rank, and give all of them the result."""
+        if self.comm.size == 1:
+            return work()
+        return _unwrap(self.comm.bcast(_attempt(work) if self.is_root else None))
+
+    def share[T](self, work: Callable[[slice], T], count: int) -> list[T]:
+        """Split range(count) among the workers, and give all of them every part's result."""
+        if self.comm.size == 1:
+            return [work(slice(0, count))]
+        start, stop = (-(-count * worker // self.size) for worker in (self.worker, self.worker + 1))
+        mine = [_attempt(lambda: work(slice(start, stop)))] if stop > start else []
+        parts = self.comm.allgather(mine if self._leads_group else [])
+        return [_unwrap(outcome) for part in parts for outcome in part]
+
+    def map_rows(self, function: Callable[[Floats], Floats], rows: Floats) -> Floats:
+        """function(rows), for a function that treats each row alone."""
+        return np.concatenate(self.share(lambda mine: function(rows[mine]), len(rows)))
+
+    def map[S, T](self, function: Callable[[S], T], items: list[S]) -> list[T]:
+        parts = self.share(lambda mine: [function(item) for item in items[mine]], len(items))
+        return [result for part in parts for result in part]
+
+    def total(self, number: int) -> int:
+        """The sum of one number from each worker."""
+        return self.comm.allreduce(number if self._leads_group else 0)
+
+    def largest(self, *numbers: float) -> Floats:
+        """The maximum of each number over the ranks: the way to agree on clocks and signals."""
+        values = np.array(numbers, dtype=float)
+        self.comm.Allreduce(MPI.IN_PLACE, values, op=MPI.MAX)
+        return values

@@ -1,0 +1,70 @@
+"""Karhunen–Loève modes of the Matérn covariance (1 + √3 r/ℓ) exp(−√3 r/ℓ) on any mesh.
+
+The eigenproblem is solved on a few anchors for each mode, and Nyström's formula extends it to every
+point. So its cost does not grow with the mesh, and one set of modes serves a mesh, its refinements
+and the pixels of an image.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import eigh
+from scipy.spatial.distance import cdist
+
+from eit_fenicsx.arrays import Floats
+
+_POINTS_AT_ONCE = 512
+
+
+@dataclass(frozen=True, eq=False)
+class MaternModes:
+    """ψ_j(x) = √λ_j φ_j(x) = Σ_i covariance(x, anchor_i) weights_ij."""
+
+    anchors: Floats
+    weights: Floats
+    length: float
+
+    def __call__(self, points: Floats) -> Floats:
+        modes = np.empty((len(points), self.weights.shape[1]))
+        for first in range(0, len(points), _POINTS_AT_ONCE):
+            part = slice(first, first + _POINTS_AT_ONCE)
+            modes[part] = covariance(points[part], self.anchors, self.length) @ self.weights
+        return modes
+
+
+def covariance(a: Floats, b: Floats, length: float) -> Floats:
+    r = cdist(a, b) * (math.sqrt(3) / length)
+    return (1 + r) * np.exp(-r)
+
+
+def matern_modes(centroids: Floats, volumes: Floats, count: int, length: float) -> MaternModes:
+    """The `count` leading modes, for a field of unit variance."""
+    anchors, masses = _gather(centroids, volumes, max(800, 4 * count))
+    roots = np.sqrt(masses)
+    matrix = roots[:, None] * covariance(anchors, anchors, length) * roots
+    values, vectors = eigh(matrix, subset_by_index=(len(anchors) - count, len(anchors) - 1))
+    values = np.maximum(values, 1e-14 * values[-1])
+    weights = (roots[:, None] * vectors / np.sqrt(values))[:, ::-1]
+
+    # Rayleigh–Ritz makes the modes orthogonal on the mesh itself, and keeps their covariance.
+    on_mesh = np.sqrt(volumes)[:, None] * MaternModes(anchors, weights, length)(centroids)
+    rotation = np.linalg.eigh(on_mesh.T @ on_mesh)[1][:, ::-1]
+    return MaternModes(anchors, weights @ rotation, length)
+
+
+def _gather(centroids: Floats, volumes: Floats, wanted: int) -> tuple[Floats, Floats]:
+    """Centres of mass and volumes of at least `wanted` clusters of cells, or of every cell."""
+    if len(volumes) <= 1.5 * wanted:
+        return centroids, volumes
+    spacing = (volumes.sum() / wanted) ** (1 / centroids.shape[1])
+    while True:
+        boxes = np.floor((centroids - centroids.min(axis=0)) / spacing).astype(np.int64)
+        keys = np.ravel_multi_index(tuple(boxes.T), tuple(boxes.max(axis=0) + 1))
+        cluster = np.unique(keys, return_inverse=True)[1]
+        if cluster.max() + 1 >= wanted:
+            break
+        spacing *= 0.9
+    masses = np.bincount(cluster, volumes)
+    moments = np.column_stack([np.bincount(cluster, volumes * x) for x in centroids.T])
+    return moments / masses[:, None], masses

@@ -1,0 +1,49 @@
+"""A prior on one mesh: σ = background · link(Σ y_j ψ_j), with y uniform or standard normal."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.dense import combine_rows, dot_rows
+from eit_fenicsx.priors.links import Link
+
+Modes = Callable[[Floats], Floats]  # points (n, d) to ψ (n, J)
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    modes: Modes
+    basis: Floats  # ψ at the centroids (cells, J)
+    link: Link
+    background: float
+    bounded: bool  # uniform on [−1, 1]ᴶ, or else standard normal
+
+    @property
+    def dimension(self) -> int:
+        return self.basis.shape[1]
+
+    def draw(self, generator: np.random.Generator, count: int) -> Floats:
+        shape = (count, self.dimension)
+        return generator.uniform(-1, 1, shape) if self.bounded else generator.standard_normal(shape)
+
+    def field(self, y: Floats) -> Floats:
+        """Σ y_j ψ_j (n, cells)."""
+        return dot_rows(np.ascontiguousarray(y, dtype=float), self.basis)
+
+    def conductivity(self, y: Floats) -> Floats:
+        return self.link.value(self.field(y), self.background)
+
+    def linearise(self, y: Floats) -> tuple[Floats, Floats]:
+        """σ and its derivative in the field, both (n, cells)."""
+        return self.link.value_and_slope(self.field(y), self.background)
+
+    def pull_back(self, field_gradient: Floats) -> Floats:
+        """A gradient in the field (n, cells), as one in y (n, J)."""
+        return combine_rows(field_gradient, self.basis)
+
+    def at(self, points: Floats) -> Self:
+        """The same prior on other centroids."""
+        return replace(self, basis=np.ascontiguousarray(self.modes(points)))

@@ -1,0 +1,11 @@
+"""Word of long work, for whoever is listening."""
+
+
+class Progress:
+    """Says nothing. The command line overrides it."""
+
+    def say(self, text: str) -> None:
+        """Something was done or decided."""
+
+    def update(self, task: str, done: int, total: int) -> None:
+        """A task has come this far. Its total may grow, and is 0 when not known."""

@@ -1,0 +1,162 @@
+"""Hamiltonian Monte Carlo with a dense mass matrix and billiard reflection at the faces of the box.
+
+All chains take the same number of leapfrog steps, so each gradient call serves several of them.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numba import njit
+from scipy.special import ndtr
+
+from eit_fenicsx.arrays import Bools, Floats, Ints
+from eit_fenicsx.dense import dot_rows
+from eit_fenicsx.sampling.target import Stretch, Target
+from eit_fenicsx.sampling.tuning import Tuning
+
+_MAX_STEPS = 512
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+@dataclass(frozen=True)
+class Hamiltonian:
+    """With `exact_misfit`, moves that pass on the target are then tested against it.
+
+    That is delayed acceptance: the chain follows the exact density with the target's gradient.
+    """
+
+    target: Target
+    exact_misfit: Callable[[Floats], Floats] | None = None
+
+    wanted_acceptance: ClassVar[float] = 0.8
+    largest_step: ClassVar[float] = 2.0
+    uses_gradient: ClassVar[bool] = True
+
+    def evaluations(self, tuning: Tuning, first: int, count: int) -> Ints:
+        """Leapfrog steps of each iteration. Lengths vary, so that no direction resonates."""
+        share = 0.2 + 0.6 * (np.arange(first, first + count) * _GOLDEN % 1)
+        longest = min(math.pi * tuning.width / tuning.step, _MAX_STEPS)
+        return np.maximum(np.rint(share * longest), 1).astype(int)
+
+    def run(self, y: Floats, noise: Floats, tuning: Tuning, first: int) -> Stretch:
+        """Advance y (chains, J), using standard normal `noise` (chains, iterations, J + 3)."""
+        chains, count = noise.shape[:2]
+        bounded, inverse_mass = self.target.bounded, tuning.inverse_mass
+        out = Stretch(
+            np.empty((chains, count, y.shape[1])),
+            np.empty((chains, count)),
+            np.empty((chains, count)),
+            np.empty((chains, count, y.shape[1])),
+        )
+        momenta = np.ascontiguousarray(noise[:, :, 3:].swapaxes(0, 1))
+        jitter, first_test, second_test = np.ascontiguousarray(ndtr(noise[:, :, :3]).T)
+        # Shorter steps now and then free a chain from a stiff corner of the posterior.
+        step_sizes = tuning.step * (1.2 - 0.6 * jitter**2)
+
+        y = y.copy()
+        misfit, slope = self.target.misfit_and_gradient(y)
+        gap = self.exact_misfit(y) - misfit if self.exact_misfit else np.zeros(chains)
+        for i, steps in enumerate(self.evaluations(tuning, first, count)):
+            moved, velocity, new_slope = y.copy(), dot_rows(momenta[i], tuning.scale), slope
+            for step in range(steps):
+                share = 1.0 if step else 0.5
+                _kick(velocity, moved, new_slope, share, step_sizes[i], inverse_mass, bounded)
+                drift(moved, velocity, step_sizes[i], inverse_mass, bounded)
+                new_misfit, new_slope = self.target.misfit_and_gradient(moved)
+            _kick(velocity, moved, new_slope, 0.5, step_sizes[i], inverse_mass, bounded)
+            out.acceptance[:, i] = chance = _acceptance(
+                (y, misfit, momenta[i]),
+                (moved, new_misfit, dot_rows(velocity, tuning.inverse_scale)),
+                bounded,
+            )
+            accepted = first_test[i] < chance
+            if self.exact_misfit and accepted.any():
+                new_gap = np.full(chains, np.inf)
+                new_gap[accepted] = self.exact_misfit(moved[accepted]) - new_misfit[accepted]
+                accepted &= np.log(second_test[i]) < gap - new_gap
+                gap = np.where(accepted, new_gap, gap)
+            _record(accepted, (y, misfit, slope), (moved, new_misfit, new_slope), gap, out, i)
+        if not bounded:
+            out.gradient[:] += out.y
+        out.log_density[:] -= self.target.prior_energy(out.y)
+        return out
+
+
+State = tuple[Floats, Floats, Floats]
+
+
+@njit(cache=True)
+def _kick(
+    velocity: Floats,
+    y: Floats,
+    slope: Floats,
+    share: float,
+    steps: Floats,
+    inverse_mass: Floats,
+    bounded: bool,
+) -> None:
+    force = slope.copy()
+    if not bounded:
+        force += y
+    change = dot_rows(force, inverse_mass)
+    for c in range(len(y)):
+        for j in range(y.shape[1]):
+            velocity[c, j] -= share * steps[c] * change[c, j]
+
+
+@njit(cache=True)
+def drift(y: Floats, velocity: Floats, times: Floats, inverse_mass: Floats, bounded: bool) -> None:
+    """Move in straight lines, with v ← v − 2 v_j M⁻¹e_j / (M⁻¹)_jj at face j of the box."""
+    dimension = y.shape[1]
+    for c in range(len(y)):
+        x, v, left = y[c], velocity[c], times[c]
+        for _ in range(100 + 10 * dimension):
+            time, face = left, -1
+            if bounded:
+                for j in range(dimension):
+                    if abs(x[j] + time * v[j]) > 1.0 and v[j] != 0.0:
+                        time, face = max((math.copysign(1.0, v[j]) - x[j]) / v[j], 0.0), j
+            for j in range(dimension):
+                x[j] += time * v[j]
+            if face < 0:
+                break
+            x[face] = math.copysign(1.0, v[face])
+            left -= time
+            bounce = 2.0 * v[face] / inverse_mass[face, face]
+            for j in range(dimension):
+                v[j] -= bounce * inverse_mass[face, j]
+        else:
+            # The reverse path bounces as often, so refusing this one keeps detailed balance.
+            v[:] = np.nan
+
+
+@njit(cache=True)
+def _acceptance(old: State, new: State, bounded: bool) -> Floats:
+    """min(1, exp(−ΔH)) between states of position, misfit and whitened momentum."""
+    chance = np.zeros(len(old[0]))
+    for c in range(len(chance)):
+        gain = old[1][c] - new[1][c]
+        for j in range(old[0].shape[1]):
+            gain += 0.5 * (old[2][c, j] ** 2 - new[2][c, j] ** 2)
+            if not bounded:
+                gain += 0.5 * (old[0][c, j] ** 2 - new[0][c, j] ** 2)
+        if not math.isnan(gain):
+            chance[c] = math.exp(min(gain, 0.0))
+    return chance
+
+
+@njit(cache=True)
+def _record(accepted: Bools, old: State, new: State, gap: Floats, out: Stretch, i: int) -> None:
+    """Update states of position, misfit and slope, and write them down as iteration i."""
+    y, misfit, slope = old
+    for c in range(len(y)):
+        if accepted[c]:
+            misfit[c] = new[1][c]
+        out.log_density[c, i] = -misfit[c] - gap[c]
+        for j in range(y.shape[1]):
+            if accepted[c]:
+                y[c, j], slope[c, j] = new[0][c, j], new[2][c, j]
+            out.y[c, i, j], out.gradient[c, i, j] = y[c, j], slope[c, j]
