@@ -2,41 +2,57 @@
 
 Index 0 is ν = 0. Every other is its parent plus e_axis, where `axis` is the last axis on which it
 is not zero, and comes after all indices below it. A hash table finds a child from (parent, axis).
-The *path* of ν lists axis j ν_j times, in ascending order.
+The *runs* of ν are the pairs (j, ν_j) with ν_j > 0, last axis first.
 """
 
 import numpy as np
 from numba import njit
 
-from eit_fenicsx.arrays import Floats, Ints
+from eit_fenicsx.arrays import Bools, Floats, Ints
 
 # Columns of the tree. DEGREE is ν_axis, and DEPTH is Σν_j.
 PARENT, AXIS, DEGREE, DEPTH = range(4)
-ABSENT = -1
+# A NumPy integer, or Numba would compile each function again for the literal.
+ABSENT = np.int64(-1)
+# An index with r runs has 2^r below it.
+MAX_RUNS = 64
 
 
 class LowerSet:
-    """The tree and its hash table, with room to grow."""
+    """The tree and its hash table, with room to grow. It starts as 0, e_0, … e_{dimension−1}."""
 
-    def __init__(self) -> None:
-        self.size = 1
+    def __init__(self, dimension: int) -> None:
+        self.dimension, self.size = dimension, 1
         self.tree = np.zeros((1, 4), np.int64)
-        self.table = np.full(4, ABSENT)
+        self.table = np.full(2, ABSENT, np.int32)
+        self.extend(np.column_stack([np.zeros(dimension, np.int64), np.arange(dimension)]))
+
+    def links(self) -> Ints:
+        """A row (parent, axis) for each index after ν = 0."""
+        return self.tree[1 : self.size, [PARENT, AXIS]]
 
     def reserve(self, extra: int) -> None:
         """Make room for `extra` more indices."""
         if self.size + extra > len(self.tree):
             self.tree = lengthened(self.tree, 1 << (self.size + extra).bit_length())
-            self.table = np.full(2 * len(self.tree), ABSENT)
+            self.table = np.full(2 * len(self.tree), ABSENT, np.int32)
             _rehash(self.tree, self.table, self.size)
 
-    def extend(self, parents: Ints, axes: Ints) -> None:
+    def extend(self, links: Ints) -> None:
         """Add indices in order; raise ValueError unless each one keeps the set lower."""
-        self.reserve(len(parents))
-        wanted = self.size + len(parents)
-        self.size = _extend(self.tree, self.table, self.size, parents, axes)
+        self.reserve(len(links))
+        links, wanted = np.array(links, np.int64, order="C"), self.size + len(links)
+        everything = np.ones(wanted, bool)
+        self.size = _extend(self.tree, self.table, self.size, links, everything, self.dimension)
         if self.size < wanted:
             raise ValueError(f"index {self.size} is repeated or does not keep the set lower")
+
+
+def subtree(tree: Ints, chosen: Ints) -> Ints:
+    """The tree of the chosen indices, which must ascend and include their parents."""
+    tree = tree[chosen]
+    tree[:, PARENT] = np.searchsorted(chosen, tree[:, PARENT])
+    return tree
 
 
 def lengthened(array: np.ndarray, length: int) -> np.ndarray:
@@ -78,46 +94,54 @@ def _rehash(tree: Ints, table: Ints, size: int) -> None:
 
 
 @njit(cache=True)
-def runs(tree: Ints, index: int, axes: Ints, degrees: Ints) -> int:
-    """Write the axes on which ν is not zero, last first, with their degrees; return how many."""
+def write_runs(tree: Ints, index: int, raised: int, runs: Ints) -> int:
+    """Write the runs of ν + e_raised, or of ν if `raised` is ABSENT; return how many there are."""
     count = 0
-    while index > 0:
-        if count == 0 or axes[count - 1] != tree[index, AXIS]:
-            axes[count], degrees[count] = tree[index, AXIS], tree[index, DEGREE]
+    while index > 0 or raised != ABSENT:
+        if raised >= tree[index, AXIS]:
+            axis, raised = raised, ABSENT
+        else:
+            axis, index = tree[index, AXIS], tree[index, PARENT]
+        if count == 0 or runs[count - 1, 0] != axis:
+            runs[count, 0], runs[count, 1] = axis, 0
             count += 1
-        index = tree[index, PARENT]
+        runs[count - 1, 1] += 1
     return count
 
 
 @njit(cache=True)
-def moved(
-    tree: Ints, table: Ints, axes: Ints, degrees: Ints, count: int, up: int, down: int
-) -> int:
-    """Find ν + e_up − e_down, given the runs of ν. Either axis may be ABSENT."""
+def find_below(tree: Ints, table: Ints, runs: Ints, count: int, first: int, second: int) -> int:
+    """Find the index with these runs, lowered by one in runs `first` and `second` (or ABSENT)."""
     index = 0
     for run in range(count - 1, -1, -1):
-        axis = axes[run]
-        if ABSENT < up <= axis:
-            index = child(tree, table, index, up)
-            up = ABSENT
-        for _ in range(degrees[run] - (axis == down)):
-            index = child(tree, table, index, axis)
-    return index if up == ABSENT else child(tree, table, index, up)
+        for _ in range(runs[run, 1] - (run == first) - (run == second)):
+            index = child(tree, table, index, runs[run, 0])
+    return index
 
 
 @njit(cache=True)
-def _extend(tree: Ints, table: Ints, size: int, parents: Ints, new_axes: Ints) -> int:
-    axes, degrees = np.empty(64, np.int64), np.empty(64, np.int64)
-    for i in range(len(parents)):
-        parent, axis = parents[i], new_axes[i]
-        if not 0 <= parent < size or axis < tree[parent, AXIS]:
+def is_admissible(
+    tree: Ints, table: Ints, runs: Ints, count: int, member: Bools, below: Ints
+) -> bool:
+    """Whether every backward neighbour is a member. They go in `below`, the parent first."""
+    for run in range(count):
+        below[run] = find_below(tree, table, runs, count, run, ABSENT)
+        if below[run] == ABSENT or not member[below[run]]:
+            return False
+    return True
+
+
+@njit(cache=True)
+def _extend(tree: Ints, table: Ints, size: int, links: Ints, member: Bools, dimension: int) -> int:
+    runs, below = np.empty((MAX_RUNS, 2), np.int64), np.empty(MAX_RUNS, np.int64)
+    for i in range(len(links)):
+        parent, axis = links[i, 0], links[i, 1]
+        if not (0 <= parent < size and tree[parent, AXIS] <= axis < dimension):
             return size
-        if child(tree, table, parent, axis) != ABSENT:
+        count = write_runs(tree, parent, axis, runs)
+        known = child(tree, table, parent, axis) != ABSENT
+        if known or not is_admissible(tree, table, runs, count, member, below):
             return size
-        count = runs(tree, parent, axes, degrees)
-        for run in range(count):
-            if moved(tree, table, axes, degrees, count, axis, axes[run]) == ABSENT:
-                return size
         insert(tree, table, size, parent, axis)
         size += 1
     return size
@@ -125,21 +149,14 @@ def _extend(tree: Ints, table: Ints, size: int, parents: Ints, new_axes: Ints) -
 
 @njit(cache=True)
 def add_neighbours(
-    tree: Ints, table: Ints, size: int, member: Ints, index: int, dimension: int
+    tree: Ints, table: Ints, size: int, member: Bools, index: int, dimension: int
 ) -> int:
-    """Add each ν + e_j whose backward neighbours are all members; return the new size."""
-    axes, degrees = np.empty(64, np.int64), np.empty(64, np.int64)
-    count = runs(tree, index, axes, degrees)
+    """Add each new ν + e_j whose backward neighbours are all members; return the new size."""
+    runs, below = np.empty((MAX_RUNS, 2), np.int64), np.empty(MAX_RUNS, np.int64)
     for axis in range(dimension):
-        parent, last = index, axis
-        for run in range(count):
-            below = moved(tree, table, axes, degrees, count, axis, axes[run])
-            if below == ABSENT or not member[below]:
-                break
-            if axes[run] > last:
-                parent, last = below, axes[run]
-        else:
-            insert(tree, table, size, parent, last)
+        count = write_runs(tree, index, axis, runs)
+        if is_admissible(tree, table, runs, count, member, below):
+            insert(tree, table, size, below[0], runs[0, 0])
             size += 1
     return size
 
@@ -154,3 +171,13 @@ def spread(tree: Ints, first: int, by_degree: Floats, out: Floats) -> None:
                 axis = tree[index, AXIS]
                 out[i, axis] = by_degree[tree[index, DEGREE]]
             index = tree[index, PARENT]
+
+
+@njit(cache=True)
+def with_ancestors(tree: Ints, marked: Bools) -> Bools:
+    """Mark the root and the ancestors of every marked index too, in place."""
+    marked[0] = True
+    for index in range(len(marked) - 1, 0, -1):
+        if marked[index]:
+            marked[tree[index, PARENT]] = True
+    return marked

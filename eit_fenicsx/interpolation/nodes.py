@@ -15,10 +15,14 @@ _NORM_GRID = 2048
 
 
 def leja_nodes(count: int, order: NodeOrder) -> Floats:
-    """The first `count` nodes: 1, −1, 0, … in the paper's order, or 0, 1, −1, … centre first."""
+    """The first `count` nodes: 1, −1, 0, √½, −√½, … (paper) or 0, √½, −√½, 1, −1, … (centre).
+
+    The two agree from the sixth on. Most parameters never pass degree 2, and there ±√½ leaves a
+    smaller mean square error than ±1, which would put the nodes at the corners of the box.
+    """
     # Angles in units of π. Each level halves the last one's, and pairs each with its mirror image.
-    levels = [np.array([0.0, 1.0, 0.5] if order == "paper" else [0.5, 0.0, 1.0])]
-    angles = np.array([0.5])
+    angles = np.array([0.25, 1.25])
+    levels = [np.array([0, 1, 0.5, *angles] if order == "paper" else [0.5, *angles, 0, 1])]
     while 2 * len(angles) + 1 < count:
         angles = np.column_stack([angles / 2, 1 + angles / 2]).ravel()
         levels.append(angles)

@@ -4,41 +4,41 @@ import numpy as np
 from numba import njit
 
 from eit_fenicsx.arrays import Floats, Ints
-from eit_fenicsx.interpolation.lower_set import child, runs
+from eit_fenicsx.interpolation.lower_set import ABSENT, MAX_RUNS, child, write_runs
 
 
 @njit(cache=True)
 def subtract_lower_terms(
-    tree: Ints,
-    table: Ints,
-    first: int,
-    last: int,
-    nodes: Floats,
-    slopes: Floats,
-    norms: Floats,
-    surpluses: Floats,
-    sizes: Floats,
+    tree: Ints, table: Ints, first: int, nodes: Floats, slopes: Floats, surpluses: Floats
 ) -> None:
-    """Turn rows first…last−1 of `surpluses` from values into α_ν; set sizes to ‖α_ν‖·‖H_ν‖."""
-    axes, degrees = np.empty(64, np.int64), np.empty(64, np.int64)
-    below, weights = np.empty(last, np.int64), np.empty(last)
-    for index in range(first, last):
-        below[0], weights[0], found, norm = 0, 1.0, 1, 1.0
-        for run in range(runs(tree, index, axes, degrees) - 1, -1, -1):
-            degree, layer = degrees[run], found
-            norm *= norms[degree]
+    """Turn the rows of `surpluses` from `first` on from values f(z_ν) into α_ν."""
+    runs = np.empty((MAX_RUNS, 2), np.int64)
+    below, weights = np.empty(len(surpluses), np.int64), np.empty(len(surpluses))
+    for index in range(first, len(surpluses)):
+        # The box μ ≤ ν, one axis at a time: each layer is the last one raised by one degree.
+        below[0], weights[0], found = 0, 1.0, 1
+        for run in range(write_runs(tree, index, ABSENT, runs) - 1, -1, -1):
+            axis, degree, layer = runs[run, 0], runs[run, 1], found
             for k in range(1, degree + 1):
                 factor = slopes[k] * (nodes[degree] - nodes[k - 1])
                 for _ in range(layer):
-                    below[found] = child(tree, table, below[found - layer], axes[run])
+                    below[found] = child(tree, table, below[found - layer], axis)
                     weights[found] = weights[found - layer] * factor
                     found += 1
-        surplus = surpluses[index]
         for i in range(found - 1):  # the last one found is ν itself
-            term, weight = surpluses[below[i]], weights[i]
-            for output in range(len(surplus)):
-                surplus[output] -= weight * term[output]
+            lower, weight = np.uint64(below[i]), weights[i]
+            for output in range(surpluses.shape[1]):
+                surpluses[index, output] -= weight * surpluses[lower, output]
+
+
+@njit(cache=True)
+def measure_terms(tree: Ints, first: int, norms: Floats, surpluses: Floats, sizes: Floats) -> None:
+    """Set `sizes` from `first` on to ‖α_ν‖₂ · Π_j norms[ν_j]."""
+    runs = np.empty((MAX_RUNS, 2), np.int64)
+    for index in range(first, len(surpluses)):
         square = 0.0
-        for output in range(len(surplus)):
-            square += surplus[output] * surplus[output]
-        sizes[index] = norm * np.sqrt(square)
+        for output in range(surpluses.shape[1]):
+            square += surpluses[index, output] * surpluses[index, output]
+        sizes[index] = np.sqrt(square)
+        for run in range(write_runs(tree, index, ABSENT, runs)):
+            sizes[index] *= norms[runs[run, 1]]
