@@ -111,7 +111,7 @@ class Electrodes(Section):
     tags: list[int] | None = None
     contact: Literal["hat", "constant"] = "hat"
     admittance: Positive | list[Positive] | None = None
-    dead: list[int] = []
+    dead: list[int] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -42,7 +42,7 @@ def hat_profile(domain: Domain) -> Floats:
                 'would vanish; refine the mesh there, or set [electrodes] contact = "constant"'
             )
         if domain.dimension == 3:
-            distance[inner] = _distance_to(domain.points[rim], domain.points[inner])
+            distance[inner] = _distance_to(domain.points[rim], domain.points[inner], 64)
         profile[inner] = distance[inner] / distance[inner].max()
     return profile
 

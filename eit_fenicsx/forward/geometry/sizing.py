@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from eit_fenicsx.arrays import Floats
+from eit_fenicsx.errors import InputError
 from eit_fenicsx.forward.geometry.checks import check_cell_count
-from eit_fenicsx.forward.geometry.layout import Layout
+from eit_fenicsx.forward.geometry.layout import COINCIDENT, Layout
 from eit_fenicsx.problem.geometry import Mesh
 
 MESHING_FAILED = "the body cannot be meshed; check [geometry] or lower the sizes in [mesh]"
@@ -25,10 +26,14 @@ class Sizing:
     def at(self, distance: Floats) -> Floats:
         return np.minimum(self.size, self.edge_size + self.growth * distance)
 
-    def impose(self, gmsh: Any, unit: float, **edges: list[int]) -> None:
-        """Grade a model drawn in lengths of `unit` from a PointsList or CurvesList of `edges`."""
+    def impose(self, gmsh: Any, unit: float, samples: int = 2, **edges: list[int]) -> None:
+        """Grade a model drawn in lengths of `unit` from a PointsList or CurvesList of `edges`.
+
+        Distances are measured to `samples` points on each curve.
+        """
         field = gmsh.model.mesh.field
         distance, ramp = field.add("Distance"), field.add("Threshold")
+        field.setNumber(distance, "Sampling", samples)
         for kind, tags in edges.items():
             field.setNumbers(distance, kind, tags)
         for name, value in {
@@ -48,11 +53,14 @@ def choose_sizing(layout: Layout, mesh: Mesh) -> Sizing:
     size = mesh.size or max(default.size, mesh.edge_size or 0)
     # A finer `size` alone refines everywhere, so that the voltages converge with it.
     finer = min(1, size / default.size)
-    edge_size = mesh.edge_size or default.edge_size * finer
+    smallest = COINCIDENT * layout.outline.length / 2
+    edge_size = mesh.edge_size or max(default.edge_size * finer, smallest)
     sizing = Sizing(size, edge_size, default.growth * max(finer, 0.25))
     check_cell_count(
         estimate_cells(layout, sizing), "raise [mesh] `size` and `edge_size`, which are in metres"
     )
+    if edge_size < smallest:
+        raise InputError(f"[mesh] `edge_size` of {edge_size:g} m is too small to mesh; raise it")
     return sizing
 
 
@@ -64,11 +72,12 @@ def _planar_default(layout: Layout) -> Sizing:
 
 
 def _solid_default(layout: Layout) -> Sizing:
-    size = (layout.outline.area * layout.body_height / 2400) ** (1 / 3)
+    size = (layout.outline.area * layout.body_height / 2200) ** (1 / 3)
     shortest = min(layout.widths.min(), layout.electrode_height)
     # Long thin electrodes would otherwise take all the nodes.
     affordable = min(_edge_length(layout) / 600, shortest)
-    return Sizing(size, min(max(shortest / 4, affordable), size / 2), 0.7)
+    # A little over a quarter, so that rounding cannot add a cell to some electrodes only.
+    return Sizing(size, min(max(shortest / 3.8, affordable), size / 2), 0.7)
 
 
 def _edge_length(layout: Layout) -> float:

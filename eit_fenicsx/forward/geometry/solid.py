@@ -19,11 +19,15 @@ def mesh_solid(layout: Layout, sizing: Sizing) -> Domain:
     with gmsh_model(MESHING_FAILED) as gmsh:
         electrodes = _draw(gmsh.model.occ, layout, unit)
         edges = [
-            abs(curve)
+            curve
             for faces in electrodes
             for _, curve in gmsh.model.getBoundary(faces, oriented=False)
         ]
-        sizing.impose(gmsh, unit, CurvesList=edges)
+        longest = max(layout.widths.max(), layout.electrode_height) / 2
+        samples = 10 + int(3 * longest / sizing.edge_size)
+        sizing.impose(gmsh, unit, samples, CurvesList=edges)
+        # Delaunay: the default, Frontal-Delaunay, is over ten times slower on a cylinder's wall.
+        gmsh.option.setNumber("Mesh.Algorithm", 5)
         gmsh.model.mesh.generate(3)
         nodes, elements = Nodes(gmsh), gmsh.model.mesh.getElementsByType
         cells = nodes.index(elements(4)[1]).reshape(-1, 4)

@@ -28,12 +28,12 @@ def domain_from_tagged(mesh: TaggedMesh, electrodes: Electrodes, depth: float | 
     dimension = mesh.cells.shape[1] - 1
     if dimension == 3 and depth is not None:
         raise InputError("[geometry] `depth` is a 2D setting, but the mesh is 3D; remove it")
+    _check_nodes(mesh.cells, mesh.points, dimension)
     facets, owner = _electrode_facets(mesh, electrodes)
-    if any(part.min() < 0 or part.max() >= len(mesh.points) for part in (mesh.cells, facets)):
-        raise InputError("the mesh refers to nodes that it does not hold; export it again")
+    _check_nodes(facets, mesh.points, dimension)
     # Stray facets keep their nodes, so that check_domain can say where they are.
     used = np.union1d(mesh.cells, facets)
-    points = _coordinates(mesh.points[used], dimension)
+    points = np.ascontiguousarray(mesh.points[used, :dimension], dtype=np.float64)
     cells, facets = np.searchsorted(used, mesh.cells), np.searchsorted(used, facets)
     domain = Domain(points, cells, facets, owner, depth)
     check_domain(domain)
@@ -70,7 +70,10 @@ def _electrode_facets(mesh: TaggedMesh, electrodes: Electrodes) -> tuple[Ints, I
     return np.vstack(facets), np.repeat(np.arange(len(facets)), [len(own) for own in facets])
 
 
-def _coordinates(points: Floats, dimension: int) -> Floats:
+def _check_nodes(simplices: Ints, points: Floats, dimension: int) -> None:
+    if simplices.min() < 0 or simplices.max() >= len(points):
+        raise InputError("the mesh refers to nodes that it does not hold; export it again")
+    points = points[np.unique(simplices)]
     if points.shape[1] < dimension or not (np.abs(points) < 1e30).all():
         raise InputError("the mesh has missing or non-finite coordinates; export it again")
     extent = np.ptp(points, axis=0)
@@ -80,7 +83,6 @@ def _coordinates(points: Floats, dimension: int) -> Floats:
             "body in the x-y plane, or save a 3D body's tetrahedra too (in Gmsh, mesh in 3D and "
             "add a Physical Volume)"
         )
-    return np.ascontiguousarray(points[:, :dimension], dtype=np.float64)
 
 
 def _check_apart(domain: Domain) -> None:

@@ -71,7 +71,10 @@ def cell_function(mesh: dolfinx.mesh.Mesh, values: Floats, name: str) -> dolfinx
 def _positions(mesh: dolfinx.mesh.Mesh) -> Ints:
     """Where each of this rank's cells, ghosts included, stands in the Domain. Collective."""
     cells = mesh.topology.index_map(mesh.topology.dim)
-    original = np.asarray(mesh.topology.original_cell_index)
-    everyone = np.concatenate(mesh.comm.allgather(original[: cells.size_local]))
     local = np.append(np.arange(*cells.local_range), cells.ghosts)
+    try:
+        original = np.asarray(mesh.topology.original_cell_index)
+    except RuntimeError:  # a submesh has none, and keeps its global order
+        return local
+    everyone = np.concatenate(mesh.comm.allgather(original[: cells.size_local]))
     return np.argsort(np.argsort(everyone, kind="stable"))[local]
