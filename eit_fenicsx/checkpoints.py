@@ -66,6 +66,11 @@ class Checkpoints:
         remedy = "Delete that file to repeat its part of the work, or start again with --force."
         return self._team.on_root(lambda: CHECKPOINT.load(path, remedy) if path.exists() else None)
 
+    def save(self, stage: str, state: Tree) -> None:
+        """Collective."""
+        if path := self.path(stage):
+            self._team.on_root(lambda: CHECKPOINT.save(path, state))
+
     def rounds(self, stage: str, state: Callable[[], Tree]) -> Rounds:
         path = self.path(stage)
         return Rounds(self._team, (lambda: CHECKPOINT.save(path, state())) if path else None)

@@ -50,7 +50,7 @@ class Team:
         self.group = MPI.Intracomm(comm.Split(self.worker)) if ranks_per_solve > 1 else MPI.COMM_SELF
 
     def on_root[T](self, work: Callable[[], T]) -> T:
-        """Do the work on one rank, and give all of them the result."""
+        """Do work that makes no solve on one rank, and give all of them the result."""
         if self.comm.size == 1:
             return work()
         return _unwrap(self.comm.bcast(_attempt(work) if self.is_root else None))
@@ -63,6 +63,10 @@ class Team:
         mine = [_attempt(lambda: work(slice(start, stop)))] if stop > start else []
         parts = self.comm.allgather(mine if self._leads_group else [])
         return [_unwrap(outcome) for part in parts for outcome in part]
+
+    def once[T](self, work: Callable[[], T]) -> T:
+        """Have one worker do the work, so that all get the same result to the bit."""
+        return self.share(lambda _: work(), 1)[0]
 
     def map_rows(self, function: Callable[[Floats], Floats], rows: Floats) -> Floats:
         """function(rows), for a function that treats each row alone."""

@@ -40,7 +40,9 @@ class Geometry(Section):
     radius: Positive | None = None
     height: Positive | None = None
     size: list[Positive] | None = None
-    vertices: list[tuple[float, float]] | None = Field(None, min_length=3, max_length=MAX_VERTICES)
+    vertices: list[tuple[float, float]] | None = Field(
+        default=None, min_length=3, max_length=MAX_VERTICES
+    )
     file: File | None = None
     facet_file: File | None = None
     scale: Positive | None = None
@@ -107,7 +109,7 @@ class Electrodes(Section):
     angles: list[float] | None = None
     positions: list[float] | None = None
     height: Positive | None = None
-    rings: list[float] | None = Field(None, min_length=1)
+    rings: list[float] | None = Field(default=None, min_length=1)
     tags: list[int] | None = None
     contact: Literal["hat", "constant"] = "hat"
     admittance: Positive | list[Positive] | None = None

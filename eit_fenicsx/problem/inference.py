@@ -21,7 +21,7 @@ class Noise(Section):
     discrepancy: Share = 0.0
     max_discrepancy: Share = 0.02
     mesh_error: Literal["ignore", "report", "include"] = "ignore"
-    mesh_refinements: Annotated[int, Field(ge=1, le=4)] = 1
+    mesh_refinements: Annotated[int, Field(ge=1, le=4)] | None = None
 
     @property
     def is_stated(self) -> bool:

@@ -53,6 +53,7 @@ class LevelSet(Section):
     contrast: Positive = 4.0
     step_width: Positive = 0.1
     margin: Positive | None = None
+    distribution: Literal["gaussian"] = "gaussian"
 
 
 class Basis(Section):

@@ -180,10 +180,8 @@ class Chains:
         if self._kept and clock.blocks == _WINDOWS[clock.window]:
             y, gradient = (part.reshape(-1, part.shape[2]) for part in self.draws[::3])
             before = self.tuning
-            # One worker does this, so that all have the same matrix to the bit.
-            (self.tuning,) = self._workers.share(
-                lambda _: adapt_mass(before, y, gradient, kernel.target.bounded), 1
-            )
+            bounded = kernel.target.bounded
+            self.tuning = self._workers.once(lambda: adapt_mass(before, y, gradient, bounded))
             settled = _has_settled(before, self.tuning)
         self._kept, clock.blocks = [], 0
         clock.window = last if settled or out_of_time else clock.window + 1

@@ -61,9 +61,11 @@ for d in (2, 3):
     every_cell = dolfinx.mesh.locate_entities(mesh, d, lambda x: x[0] > -1)
     check_round_trip(dolfinx.mesh.create_submesh(mesh, d, every_cell)[0])
 
+    regions = dolfinx.mesh.meshtags(mesh, d, every_cell, 5)
+    regions.name = "regions"
     with XDMFFile(world, folder / "one.xdmf", "w") as file:
         file.write_mesh(mesh)
-        file.write_meshtags(dolfinx.mesh.meshtags(mesh, d, every_cell, 5), mesh.geometry)
+        file.write_meshtags(regions, mesh.geometry)
         file.write_meshtags(tag_ends(mesh), mesh.geometry)
     with XDMFFile(world, folder / "cells.xdmf", "w") as file:
         file.write_mesh(mesh)

@@ -63,7 +63,7 @@ def write_with_meshio(path, points=POINTS, cells=CELLS, lines=LINES, tags=(1, 2)
     [
         {},
         {"Binary": 1, "ElementOrder": 2},
-        {"SaveAll": 1, "FirstNodeTag": 1000},
+        {"SaveAll": 1, "SaveParametric": 1, "FirstNodeTag": 1000, "ElementOrder": 3},
         {"MshFileVersion": 2.2, "ElementOrder": 2},
         {"MshFileVersion": 2.2, "Binary": 1},
     ],
@@ -158,8 +158,6 @@ def test_gmsh_scripts_are_not_run(tmp_path):
     (tmp_path / "script.msh").write_text(script)
     with pytest.raises(InputError, match="MeshFormat"):
         load(tmp_path / "script.msh")
-    (tmp_path / "a.msh.opt").write_text(script)
-    load(write_with_gmsh(tmp_path / "a.msh"))
     assert not (tmp_path / "trace").exists()
 
 

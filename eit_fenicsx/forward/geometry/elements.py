@@ -46,7 +46,8 @@ def tagged_mesh(points: Floats, blocks: list[Block]) -> TaggedMesh:
             "physical group too, or its cells are not saved"
         )
     cells = np.vstack([block.corners for block in blocks if block.dimension == d])
-    facets, tags = [np.empty((0, d), np.int64)], [np.empty(0, np.int64)]
+    facets: list[Ints] = [np.empty((0, d), np.int64)]
+    tags = [np.empty(0, np.int64)]
     for block in blocks:
         if block.dimension == d - 1 and block.tags is not None:
             facets.append(block.corners)

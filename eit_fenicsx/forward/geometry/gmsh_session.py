@@ -59,8 +59,8 @@ def _load_gmsh() -> Any:
 
 
 @contextmanager
-def gmsh_model(failure: str) -> Iterator[Any]:
-    """The module `gmsh` with an empty model. Gmsh's own errors are reported after `failure`."""
+def gmsh_model() -> Iterator[Any]:
+    """The module `gmsh` with an empty model."""
     gmsh = _load_gmsh()
     with ExitStack() as undo:
         if gmsh.isInitialized():
@@ -78,7 +78,9 @@ def gmsh_model(failure: str) -> Iterator[Any]:
         except Exception as error:
             if type(error) is not Exception:  # Gmsh raises the bare class
                 raise
-            raise InputError(f"{failure} (Gmsh says: {error})") from error
+            raise InputError(
+                f"Gmsh cannot mesh the body ({error}); check [geometry], or lower the [mesh] sizes"
+            ) from error
 
 
 class Nodes:

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.forward.geometry.msh import read_msh
 from eit_fenicsx.forward.geometry.tagged import TaggedMesh
@@ -18,7 +20,8 @@ def read_mesh_file(path: Path, facet_path: Path | None, scale: float) -> TaggedM
     if facet_path is not None and any(is_msh):
         raise InputError("`facet_file` is for XDMF only, as a .msh holds its own tags; remove it")
     try:
-        mesh = read_msh(path) if is_msh[0] else read_xdmf(path, facet_path)
+        with np.errstate(all="ignore"):
+            mesh = read_msh(path) if is_msh[0] else read_xdmf(path, facet_path)
     except InputError:
         raise
     except Exception as error:  # the parsers raise all kinds on a damaged file

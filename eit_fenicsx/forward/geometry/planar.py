@@ -9,7 +9,7 @@ from eit_fenicsx.forward.domain import Domain
 from eit_fenicsx.forward.geometry.gmsh_session import Nodes, gmsh_model
 from eit_fenicsx.forward.geometry.layout import COINCIDENT, Layout, separation
 from eit_fenicsx.forward.geometry.outline import Circle
-from eit_fenicsx.forward.geometry.sizing import MESHING_FAILED, Sizing
+from eit_fenicsx.forward.geometry.sizing import Sizing
 
 
 def mesh_planar(layout: Layout, sizing: Sizing, depth: float | None) -> Domain:
@@ -17,7 +17,7 @@ def mesh_planar(layout: Layout, sizing: Sizing, depth: float | None) -> Domain:
     arcs = _boundary_arcs(layout, sizing)
     rim, unit = layout.outline.point(arcs), layout.outline.length
     at_edges = separation(layout.edges, arcs, unit).argmin(axis=1)
-    with gmsh_model(MESHING_FAILED) as gmsh:
+    with gmsh_model() as gmsh:
         geo = gmsh.model.geo
         corners = [geo.addPoint(x, y, 0) for x, y in (rim - rim[0]) / unit]
         lines = [geo.addLine(corners[i - 1], corners[i]) for i in range(len(corners))]

@@ -12,8 +12,6 @@ from eit_fenicsx.forward.geometry.checks import check_cell_count
 from eit_fenicsx.forward.geometry.layout import COINCIDENT, Layout
 from eit_fenicsx.problem.geometry import Mesh
 
-MESHING_FAILED = "the body cannot be meshed; check [geometry] or lower the sizes in [mesh]"
-
 
 @dataclass(frozen=True)
 class Sizing:

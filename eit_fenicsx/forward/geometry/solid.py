@@ -9,14 +9,14 @@ from eit_fenicsx.forward.domain import Domain
 from eit_fenicsx.forward.geometry.gmsh_session import Nodes, gmsh_model
 from eit_fenicsx.forward.geometry.layout import COINCIDENT, Layout
 from eit_fenicsx.forward.geometry.outline import Circle
-from eit_fenicsx.forward.geometry.sizing import MESHING_FAILED, Sizing
+from eit_fenicsx.forward.geometry.sizing import Sizing
 
 Entities = list[tuple[int, int]]
 
 
 def mesh_solid(layout: Layout, sizing: Sizing) -> Domain:
     unit = layout.outline.length
-    with gmsh_model(MESHING_FAILED) as gmsh:
+    with gmsh_model() as gmsh:
         electrodes = _draw(gmsh.model.occ, layout, unit)
         edges = [
             curve

@@ -1,0 +1,80 @@
+"""The misfit Φ = ½‖δ − G‖²_Σ of one frame, as a function of the resistance matrix."""
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.forward.zero_sum import zero_sum_basis
+from eit_fenicsx.inversion.model import Model
+from eit_fenicsx.inversion.whitening import Whitening
+from eit_fenicsx.measurements.frame import Frame
+from eit_fenicsx.measurements.noise import Covariance
+from eit_fenicsx.sampling.target import Target
+
+
+def readings(frame: Frame, resistance: Floats) -> Floats:
+    """The voltages (…, patterns, measurements) that R (…, k, k) gives on the frame's grid."""
+    basis = zero_sum_basis(frame.currents.shape[1])
+    return (frame.currents @ basis) @ resistance @ (frame.probes @ basis).T
+
+
+def has_unknown_ground(frame: Frame) -> bool:
+    return bool(np.abs(frame.probes.sum(axis=1)).max() > 1e-6 * np.abs(frame.probes).max())
+
+
+def grounded(frame: Frame, voltages: Floats) -> Floats:
+    """The voltages where the frame has readings, less each pattern's mean if its ground is free."""
+    used = np.isfinite(frame.voltages)
+    if has_unknown_ground(frame):
+        totals = np.where(used, voltages, 0.0).sum(axis=-1, keepdims=True)
+        voltages = voltages - totals / np.maximum(used.sum(axis=1, keepdims=True), 1)
+    return np.where(used, voltages, np.nan)
+
+
+class Likelihood:
+    def __init__(self, frame: Frame, covariance: Covariance) -> None:
+        self.frame, self.covariance = frame, covariance
+        self.used = np.isfinite(frame.voltages)
+        self.whitening = Whitening(covariance, self.used, has_unknown_ground(frame))
+        basis = zero_sum_basis(frame.currents.shape[1])
+        self._drive, self._read = frame.currents @ basis, (frame.probes @ basis).T.copy()
+        self._data = np.nan_to_num(grounded(frame, frame.voltages)).ravel()
+
+    def misfit(self, resistance: Floats) -> Floats:
+        return self._misfit_and_residual(resistance)[0]
+
+    def objective(self, resistance: Floats) -> tuple[Floats, Floats]:
+        """Φ (n,) and its derivative in R (n, k, k)."""
+        misfit, residual = self._misfit_and_residual(resistance)
+        weighted = (residual * self.whitening.weights).reshape(-1, *self.used.shape)
+        slope = self._drive.T @ weighted @ self._read.T
+        return misfit, 0.5 * (slope + slope.mT)
+
+    def whitened(self, change: Floats) -> Floats:
+        """Changes of R (n, k, k) as changes of the readings in noise sd (n, readings)."""
+        return self.whitening.whiten(self._predict(change))
+
+    def whitened_residual(self, resistance: Floats) -> Floats:
+        return self.whitening.whiten(self._predict(resistance[None]) - self._data)[0]
+
+    def unexplained(self, resistance: Floats) -> Floats:
+        """The residual of each used reading in V, less what correlated errors account for."""
+        residual = self._misfit_and_residual(resistance[None])[1].reshape(self.used.shape)
+        return residual[self.used] * np.sqrt(self.covariance.variance[self.used])
+
+    def chi2_per_datum(self, resistance: Floats) -> float:
+        return 2 * float(self.misfit(resistance[None])[0]) / max(self.whitening.degrees_of_freedom, 1)
+
+    def target(self, model: Model, bounded: bool) -> Target:
+        return Target(
+            lambda y: self.misfit(model.resistance(y)),
+            lambda y: model.gradient(y, self.objective),
+            bounded,
+        )
+
+    def _predict(self, resistance: Floats) -> Floats:
+        return (self._drive @ resistance @ self._read).reshape(len(resistance), -1)
+
+    def _misfit_and_residual(self, resistance: Floats) -> tuple[Floats, Floats]:
+        scaled = (self._predict(resistance) - self._data) * self.whitening.weights
+        residual = self.whitening.unexplained(scaled)
+        return 0.5 * (scaled * residual).sum(axis=1), residual

@@ -1,0 +1,127 @@
+"""The posterior's mode on the FE model, the discrepancy that it needs, and draws around it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.inversion.fe_model import FEModel
+from eit_fenicsx.inversion.gauss_newton import LeastSquares, Minimum
+from eit_fenicsx.inversion.likelihood import Likelihood
+from eit_fenicsx.inversion.observation import Observation
+from eit_fenicsx.parallel import Team
+from eit_fenicsx.priors.links import softer_links
+from eit_fenicsx.priors.prior import Prior
+from eit_fenicsx.problem.inference import Noise
+from eit_fenicsx.sampling.hamiltonian import drift
+from eit_fenicsx.sampling.target import BOX_PRECISION
+from eit_fenicsx.sampling.tuning import scale_of
+
+MAX_CHI2 = 2.0
+_STARTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """The best of several minima, and the Gaussian (Laplace) approximation there."""
+
+    minima: list[Minimum]  # the best first
+    likelihood: Likelihood
+    discrepancy: float
+    resistance: Floats
+    bounded: bool
+
+    @property
+    def y(self) -> Floats:
+        return self.minima[0].x
+
+    @cached_property
+    def chi2_per_datum(self) -> float:
+        return self.likelihood.chi2_per_datum(self.resistance)
+
+    @property
+    def fits(self) -> bool:
+        return self.chi2_per_datum <= MAX_CHI2
+
+    @cached_property
+    def scale(self) -> Floats:
+        return scale_of(self.minima[0].hessian)
+
+    def draws(self, generator: np.random.Generator, count: int) -> Floats:
+        """From the Laplace approximation, reflected at the faces of a uniform prior."""
+        return self.scatter(np.tile(self.y, (count, 1)), generator, np.ones(count))
+
+    def scatter(self, centres: Floats, generator: np.random.Generator, sds: Floats) -> Floats:
+        y, velocity = centres.copy(), generator.standard_normal(centres.shape) @ self.scale.T
+        drift(y, velocity, sds, self.scale @ self.scale.T, self.bounded)
+        return y
+
+
+def penalty(prior: Prior) -> tuple[Floats, Floats]:
+    """Precision and bound of each parameter.
+
+    A uniform prior gets the Gaussian of its own variance, so that directions which the data leave
+    free rest at the centre of the box and not on its faces.
+    """
+    precision, bound = (BOX_PRECISION, 1.0) if prior.bounded else (1.0, np.inf)
+    return np.full(prior.dimension, precision), np.full(prior.dimension, bound)
+
+
+def find_mode(
+    model: FEModel, observation: Observation, noise: Noise, team: Team, seed: np.random.SeedSequence
+) -> Mode:
+    """Start with the discrepancy at its bound, and lower it as far as the fit allows. Collective."""
+    prior, share = model.prior, noise.max_discrepancy
+    starts = 0.5 * prior.draw(np.random.default_rng(seed), _STARTS)
+    starts[0] = 0.0
+    likelihood = observation.likelihood(share)
+    minima = team.map(lambda y: _descend(model, likelihood, y, from_afar=True), list(starts))
+    for rounds_left in range(12, -1, -1):
+        minima.sort(key=lambda minimum: np.nan_to_num(minimum.energy, nan=np.inf))
+        resistance = team.once(lambda: model.resistance(minima[0].x[None])[0])
+        mode = Mode(minima, likelihood, share, resistance, prior.bounded)
+        if share == noise.discrepancy or not rounds_left:
+            break
+        needed = team.once(lambda: _needed_discrepancy(mode, observation, noise.discrepancy))  # noqa: B023
+        if needed > 0.9 * share:
+            break
+        share, likelihood = needed, observation.likelihood(needed)
+        minima = team.map(lambda old: _descend(model, likelihood, old.x), minima)  # noqa: B023
+    return mode
+
+
+def _descend(model: FEModel, likelihood: Likelihood, y: Floats, from_afar: bool = False) -> Minimum:
+    for link in softer_links(model.prior.link) if from_afar else []:
+        softer = replace(model, prior=replace(model.prior, link=link))
+        y = _least_squares(softer, likelihood).minimise(y, iterations=8, tolerance=0.5).x
+    return _least_squares(model, likelihood).minimise(y)
+
+
+def _least_squares(model: FEModel, likelihood: Likelihood) -> LeastSquares:
+    def linearise(y: Floats) -> tuple[Floats, Floats]:
+        resistance, derivatives, _ = model.jacobian(y)
+        return likelihood.whitened_residual(resistance), likelihood.whitened(derivatives)
+
+    return LeastSquares(
+        lambda y: likelihood.misfit(model.resistance(y)), linearise, *penalty(model.prior)
+    )
+
+
+def _needed_discrepancy(mode: Mode, observation: Observation, least: float) -> float:
+    """The share at which χ² per datum would be 1, or `least` if that fits within chance."""
+    likelihood, largest = mode.likelihood, observation.largest_reading
+    count = max(likelihood.whitening.degrees_of_freedom, 1)
+    squares = likelihood.unexplained(mode.resistance) ** 2
+    variance = observation.likelihood(0.0).covariance.variance[likelihood.used]
+
+    def chi2(share: float) -> float:
+        return float(np.sum(squares / (variance + (share * largest) ** 2))) / count
+
+    if chi2(least) <= min(1 + 4 * np.sqrt(2 / count), MAX_CHI2):
+        return least
+    low, high = least, mode.discrepancy
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if chi2(middle) > 1 else (low, middle)
+    return high

@@ -1,0 +1,74 @@
+"""From draws of y to the mean, sd and quantiles of σ on each cell."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats, Ints
+from eit_fenicsx.forward.domain import Domain
+from eit_fenicsx.forward.geometry.pixels import pixel_grid
+from eit_fenicsx.inversion.outcome import Conductivity
+from eit_fenicsx.parallel import Team
+from eit_fenicsx.priors.links import ThreePhase
+from eit_fenicsx.priors.prior import Prior
+
+_QUANTILES = np.array([0.05, 0.5, 0.95])
+_VALUES_AT_ONCE, _MOST_VALUES, _FEWEST_DRAWS = 2**17, 4e7, 2000
+_DRAWS_FOR_CLASSES = 200
+
+
+def summarise_conductivity(
+    prior: Prior, domain: Domain, draws: Floats, team: Team, centre: Floats | None
+) -> Conductivity:
+    """With a `centre`, σ there stands in for the mean, and decides the classes. Collective."""
+    y = draws.reshape(-1, prior.dimension)
+    basis, region = _distinct_rows(prior.basis)
+    y = y[:: math.ceil(len(y) / max(_MOST_VALUES / len(basis), _FEWEST_DRAWS))]
+    table = team.map_rows(lambda rows: _statistics(prior, rows, y), basis)[region].T
+    mean = table[0] if centre is None else prior.conductivity(centre[None])[0]
+    summary = Conductivity(mean, table[1], table[2:5])
+    if not isinstance(prior.link, ThreePhase):
+        return summary
+    voters = y[:: math.ceil(len(y) / _DRAWS_FOR_CLASSES)] if centre is None else centre[None]
+    image = _class_image(prior, prior.link, domain, voters, team) if domain.dimension == 2 else None
+    return replace(summary, class_probability=table[5:], class_image=image)
+
+
+def _distinct_rows(basis: Floats) -> tuple[Floats, Ints]:
+    """A piecewise constant prior has far fewer regions than cells."""
+    mixed = (basis * np.random.default_rng(0).uniform(1, 2, basis.shape[1])).sum(axis=1)
+    _, first, region = np.unique(mixed, return_index=True, return_inverse=True)
+    return basis[first], region
+
+
+def _statistics(prior: Prior, basis: Floats, y: Floats) -> Floats:
+    """Columns: mean, sd, the quantiles and, for a level set, the share of each class."""
+    parts = []
+    for rows in np.array_split(basis, math.ceil(len(basis) / max(_VALUES_AT_ONCE // len(y), 32))):
+        field = np.sort(rows @ y.T, axis=1)
+        sigma = prior.link.value(field, prior.background)  # every link rises, so this is sorted
+        ranks = np.rint(_QUANTILES * (len(y) - 1)).astype(int)
+        columns = [sigma.mean(axis=1), sigma.std(axis=1), sigma[:, ranks]]
+        if isinstance(prior.link, ThreePhase):
+            columns.append(_class_shares(prior.link, field))
+        parts.append(np.column_stack(columns))
+    return np.concatenate(parts)
+
+
+def _class_shares(link: ThreePhase, field: Floats) -> Floats:
+    classes = link.classes(field)
+    return np.column_stack([(classes == which).mean(axis=1) for which in range(3)])
+
+
+def _class_image(prior: Prior, link: ThreePhase, domain: Domain, y: Floats, team: Team) -> Ints:
+    """The likeliest class of each pixel, from the field itself and so finer than the mesh."""
+
+    def likeliest(points: Floats) -> Floats:
+        blocks = np.array_split(points, math.ceil(len(points) / 4096))
+        return np.concatenate([_class_shares(link, prior.modes(x) @ y.T) for x in blocks])
+
+    points, cell = pixel_grid(domain)
+    image = np.zeros(cell.shape, dtype=np.uint8)
+    image[cell >= 0] = team.map_rows(likeliest, points[cell >= 0]).argmax(axis=1)
+    return image

@@ -1,0 +1,45 @@
+"""A polynomial stand-in for the FE model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.forward.solver import Objective
+from eit_fenicsx.interpolation.interpolant import Interpolant
+from eit_fenicsx.inversion.transforms import Transform
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """The part of parameter space that [−1, 1]ᴶ stands for."""
+
+    centre: Floats
+    half_width: Floats
+
+    def to_parameters(self, t: Floats) -> Floats:
+        return self.centre + self.half_width * t
+
+    def from_parameters(self, y: Floats) -> Floats:
+        return (y - self.centre) / self.half_width
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """R ≈ scale · unpack(polynomial) + offset. Scale and offset carry it to another calibration."""
+
+    polynomial: Interpolant
+    transform: Transform
+    box: Box
+    scale: float = 1.0
+    offset: Floats | float = 0.0
+
+    def resistance(self, y: Floats) -> Floats:
+        packed = self.polynomial(self.box.from_parameters(y))
+        return self.scale * self.transform.unpack(packed)[0] + self.offset
+
+    def gradient(self, y: Floats, objective: Objective) -> tuple[Floats, Floats]:
+        packed, to_box = self.polynomial.linearise(self.box.from_parameters(y))
+        resistance, to_packed = self.transform.unpack(packed)
+        values, slope = objective(self.scale * resistance + self.offset)
+        return values, to_box(to_packed(slope)) * np.divide(self.scale, self.box.half_width)

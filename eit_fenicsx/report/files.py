@@ -1,0 +1,108 @@
+"""The result folder: write every file, and read a finished result back."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eit_fenicsx.errors import InputError, RunError
+from eit_fenicsx.inversion.outcome import Outcome
+from eit_fenicsx.report import field_files, posterior_file, summary_file
+from eit_fenicsx.storage import write_atomically
+
+if TYPE_CHECKING:
+    import xarray
+
+SUMMARY = "summary.json"
+POSTERIOR = "posterior.nc"
+IMAGE = "image.npz"
+MESH = "conductivity.vtu"
+PICTURE = "conductivity.png"
+REPORT = "report.html"
+PROBLEM = "problem.toml"
+RESULT_FILES = (PROBLEM, POSTERIOR, IMAGE, MESH, PICTURE, REPORT, SUMMARY)
+
+
+def write_results(outcome: Outcome, folder: Path, started: float | None = None) -> Outcome:
+    """Write the result files, replacing any in `folder`; summary.json marks a finished result.
+
+    With `started`, a `time.perf_counter()` value, the total time includes this call. Returns the
+    outcome as written. Call it on one rank.
+    """
+    # Reading a result needs no Matplotlib.
+    from eit_fenicsx.report.figures import draw_figures
+    from eit_fenicsx.report.page import render_page
+
+    _withdraw_earlier_result(folder)
+    _write_text(folder / PROBLEM, outcome.problem_toml)
+    with write_atomically(folder / POSTERIOR) as path:
+        posterior_file.write(outcome, path)
+    if outcome.domain.dimension == 2:
+        with write_atomically(folder / IMAGE) as path:
+            field_files.write_image(outcome, path)
+    with write_atomically(folder / MESH) as path:
+        field_files.write_mesh(outcome, path)
+    figures = draw_figures(outcome)
+    with write_atomically(folder / PICTURE) as path:
+        path.write_bytes(figures.headline)
+    _write_text(folder / REPORT, render_page(outcome, figures))
+    if started is not None:
+        seconds = outcome.summary.seconds | {"total": time.perf_counter() - started}
+        summary = dataclasses.replace(outcome.summary, seconds=seconds)
+        outcome = dataclasses.replace(outcome, summary=summary)
+    _write_text(folder / SUMMARY, summary_file.encode(outcome.name, outcome.summary))
+    return outcome
+
+
+def read_results(folder: Path) -> Outcome:
+    """Restore what `write_results` was given."""
+    if not (folder / SUMMARY).is_file():
+        raise InputError(
+            f"{folder} holds no finished result: it has no {SUMMARY}. Give the folder that "
+            "`eit run --out` wrote or, if that run was cut short, repeat its command."
+        )
+    path = folder / SUMMARY
+    try:
+        name, summary = summary_file.decode(path)
+        path = folder / PROBLEM
+        problem_toml = path.read_bytes().decode()
+        path = folder / POSTERIOR
+        return posterior_file.read(path, name, problem_toml, summary)
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"{path} is missing or damaged ({cause}). Restore it from a copy, or run the "
+            "inversion again."
+        ) from error
+
+
+def posterior_tree(outcome: Outcome) -> "xarray.DataTree":
+    """The content of posterior.nc, as ArviZ takes it."""
+    import xarray
+
+    groups = {
+        name: xarray.Dataset(variables)
+        for name, variables in posterior_file.groups(outcome).items()
+    }
+    root = xarray.Dataset(attrs=posterior_file.attributes(outcome))
+    return xarray.DataTree.from_dict({"/": root} | groups)
+
+
+def _withdraw_earlier_result(folder: Path) -> None:
+    """An interrupted write must not leave new files under an old summary, nor 3D an old image."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / SUMMARY).unlink(missing_ok=True)
+        (folder / IMAGE).unlink(missing_ok=True)
+    except OSError as error:
+        raise RunError(
+            f"Cannot write results to {folder}: {error.strerror}. Choose a writable folder."
+        ) from error
+
+
+def _write_text(path: Path, text: str) -> None:
+    with write_atomically(path) as temporary:
+        # A file name that is not valid UTF-8 reaches us as lone surrogates.
+        temporary.write_bytes(text.encode(errors="backslashreplace"))

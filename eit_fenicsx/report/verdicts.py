@@ -1,0 +1,32 @@
+"""What each verdict tells the reader, on the page and on the picture."""
+
+from typing import NamedTuple
+
+from eit_fenicsx.inversion.outcome import Verdict
+
+
+class Badge(NamedTuple):
+    meaning: str
+    ink: str
+    paper: str
+
+
+# Only `checked` is dark on light, so that the others stand out in grey as well.
+BADGES: dict[Verdict, Badge] = {
+    "checked": Badge(
+        "The error bars hold for the finite element model.", ink="#14532d", paper="#e3f4e8"
+    ),
+    "approximate": Badge(
+        "The error bars are not confirmed by the finite element model.",
+        ink="#ffffff",
+        paper="#9a5b00",
+    ),
+    "unconverged": Badge(
+        "Do not trust this result: the sampling has not converged.", ink="#ffffff", paper="#a32018"
+    ),
+    "misfit": Badge(
+        "Do not trust this result: the model does not explain the data.",
+        ink="#ffffff",
+        paper="#a32018",
+    ),
+}
