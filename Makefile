@@ -1,0 +1,57 @@
+# Every target sets up .venv first. `make PYTHON=/path/to/python` chooses its interpreter.
+SHELL := bash
+RANKS ?= 2
+DEMO := out/demo
+READY := .venv/.ready
+
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+export OMP_NUM_THREADS ?= 1
+# Open MPI refuses to run as root, and to start more ranks than there are cores.
+export OMPI_ALLOW_RUN_AS_ROOT := 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM := 1
+export OMPI_MCA_rmaps_base_oversubscribe := 1
+export PRTE_MCA_rmaps_default_mapping_policy := :oversubscribe
+
+.PHONY: demo test lint bench test-cluster test-image test-install lock
+
+demo: $(READY)
+	rm -rf $(DEMO)
+	mkdir -p $(DEMO)
+	eit init square-haar -o $(DEMO)/square-haar.toml
+	mpirun -n $(RANKS) eit run $(DEMO)/square-haar.toml --out $(DEMO)/result
+	@echo "Open the report: $$PWD/$(DEMO)/result/report.html"
+
+test: lint
+	pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: $(READY)
+	ruff check .
+	ruff format --check .
+	mypy
+	lint-imports --no-logo
+
+bench: $(READY)
+	scripts/setup.sh bench
+	python benchmarks/run.py
+
+# Slurm and buildah need root, and take minutes, so these stay outside `make test`.
+test-cluster: $(READY)
+	scripts/apt-install.sh slurmctld slurmd slurm-client munge iproute2
+	pytest tests/cluster/check_slurm.py
+
+test-image: $(READY)
+	scripts/apt-install.sh buildah debootstrap
+	pytest tests/cluster/check_image.py
+
+test-install: $(READY)
+	pytest tests/cluster/check_install.py
+
+# Keeps the present pins where it can; `make lock UPGRADE=1` takes the newest releases.
+lock: $(READY)
+	python -m pip install --quiet uv
+	uv pip compile --quiet --all-extras --python-version 3.12 --python-platform x86_64-manylinux_2_34 \
+		--no-header --no-annotate $(if $(UPGRADE),--upgrade) pyproject.toml -o requirements.lock
+
+$(READY): pyproject.toml requirements.lock
+	scripts/setup.sh
+	touch $@
