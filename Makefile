@@ -53,5 +53,5 @@ lock: $(READY)
 		--no-header --no-annotate $(if $(UPGRADE),--upgrade) pyproject.toml -o requirements.lock
 
 $(READY): pyproject.toml requirements.lock
-	scripts/setup.sh
+	scripts/setup.sh dev
 	touch $@

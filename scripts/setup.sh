@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Create .venv if need be, and install the project in it. The argument names one more extra.
+# Create .venv if need be, and install the project in it. The arguments name extras.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 python=.venv/bin/python
-extras=dev${1:+,$1}
+extras=$(IFS=,; echo "$*")
 dolfinx_works='
 import mpi4py.MPI, petsc4py.PETSc, dolfinx
 assert dolfinx.__version__.startswith("0.11.") and dolfinx.default_scalar_type.__name__ == "float64"'
@@ -29,7 +29,7 @@ if [[ -e $($python -c "$site_packages")/host-packages.pth ]]; then
     grep -E '^(ruff|mypy|import-linter)==' requirements.lock >.venv/checkers.lock
     pins=.venv/checkers.lock
 elif [[ $(uname -sm) == "Linux x86_64" ]]; then
-    extras=binary,$extras
+    extras=binary${extras:+,$extras}
     pins=requirements.lock
 else
     echo "The DOLFINx wheel is for Linux on x86-64 only. Install DOLFINx 0.11, for example with
@@ -38,8 +38,8 @@ then activate that environment, delete .venv and repeat the command." >&2
     exit 1
 fi
 
-echo "Installing eit-fenicsx[$extras]; the first time takes a few minutes"
-$python -m pip install --quiet --disable-pip-version-check -c $pins -e ".[$extras]"
+echo "Installing eit-fenicsx${extras:+[$extras]}; the first time takes a few minutes"
+$python -m pip install -qq --disable-pip-version-check -c $pins -e ".${extras:+[$extras]}"
 # Under PYTHONDONTWRITEBYTECODE an editable install would be compiled anew on every run.
 $python -m compileall -q eit_fenicsx
 

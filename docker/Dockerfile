@@ -1,0 +1,17 @@
+# From the top of the checkout:  docker build -f docker/Dockerfile -t eit-fenicsx .
+# BASE is Debian 13, Ubuntu 24.04 or later. If it has DOLFINx 0.11, that one is used.
+ARG BASE=debian:trixie-slim
+FROM ${BASE}
+
+COPY . /opt/eit-fenicsx
+RUN /opt/eit-fenicsx/docker/install.sh
+ENV PATH=/opt/eit-fenicsx/.venv/bin:${PATH} XDG_CACHE_HOME=/var/cache/eit
+
+RUN useradd --create-home eit && install -d -o eit /data "$XDG_CACHE_HOME"
+USER eit
+WORKDIR /data
+# The caches are left open to all, so that they stay warm under `docker run --user`.
+RUN /opt/eit-fenicsx/docker/warm-caches.sh && chmod -R a+rwX "$XDG_CACHE_HOME"
+
+ENTRYPOINT ["eit"]
+CMD ["--help"]
