@@ -1,0 +1,224 @@
+"""A text table split into cells and read as numbers, however it was saved."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.errors import InputError
+from eit_fenicsx.text import plain_characters
+
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_NUMBER = re.compile(r"[+-]?(?:[0-9][0-9.,' ]*+|[.,][0-9]++)(?:[eEdD][+-]?[0-9]++)?")
+_COMMA_NUMBER = re.compile(r"[+-]?[0-9][0-9.]*+(?:,[0-9]++)?(?:[eE][+-]?[0-9]++)?|(?i:nan)")
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{marks}][0-9]{{3}})++(?:[{mark}][0-9]*+)?")
+    for mark, marks in {".": ",' ", ",": ".' "}.items()
+}
+_COMMENT = ("#", "%", "//")
+_SAMPLE_LINES = 200
+_MAX_TITLE_LINES = 1000
+_MAX_LINES = 2**22
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Lines of numbers under any titles and headers."""
+
+    path: Path
+    headings: list[list[str]]  # the cells of each line above the numbers
+    lines: list[str]
+    line_numbers: Sequence[int]
+    separator: str | None  # None stands for white space
+    decimal: str | None  # None if the numbers must show it
+
+    def cells(self, row: int) -> list[str]:
+        return _split(self.lines[row], self.separator)
+
+    def where(self, row: int) -> str:
+        return f"{self.path}, line {self.line_numbers[row]}"
+
+    def numbers(self, header: list[str], columns: Sequence[int] | None = None) -> Floats:
+        """These columns, or all, with NaN for what is missing."""
+        try:
+            if self.decimal != ",":
+                clean = np.loadtxt(self.lines, delimiter=self.separator, comments=None, ndmin=2)
+                if not np.isinf(clean).any() and (not header or len(header) == clean.shape[1]):
+                    return clean if columns is None else clean[:, columns]
+        except ValueError:
+            pass
+        rows = [self.cells(row) for row in range(len(self.lines))]
+        width = _filled(header) or max(_filled(cells) for cells in rows)
+        width = max(width, min(len(cells) for cells in rows))
+        for row, cells in enumerate(rows):
+            needed = width if columns is None else max(columns) + 1
+            if len(cells) < needed or (header and _filled(cells) > len(header)):
+                raise InputError(
+                    f"{self.where(row)} has {len(cells)} values, but the table has "
+                    f"{len(header) or width} columns. The file may be cut short, or use commas "
+                    "both as decimal marks and between values. Write NaN for a missing value."
+                )
+        chosen = range(width) if columns is None else columns
+        return self._convert([[cells[c] for c in chosen] for cells in rows]).reshape(len(rows), -1)
+
+    def in_sequence(self) -> Floats:
+        """All numbers in reading order, for lines of unequal length."""
+        rows = (self.cells(row) for row in range(len(self.lines)))
+        return self._convert([cells[: _filled(cells)] for cells in rows])
+
+    def _convert(self, rows: list[list[str]]) -> Floats:
+        mark = self.decimal or self._decimal_mark(rows)
+        values = []
+        for row, cells in enumerate(rows):
+            for cell in cells:
+                if (value := _value(cell, mark)) is None:
+                    raise InputError(
+                        f"{self.where(row)}: {cell!r:.40} is not a finite number with the decimal "
+                        f"mark {mark!r}. Correct it, or write NaN if the value is missing."
+                    )
+                values.append(value)
+        return np.array(values)
+
+    def _decimal_mark(self, rows: list[list[str]]) -> str:
+        unclear = None
+        for row, cells in enumerate(rows):
+            for cell in cells:
+                if "," in cell or "." in cell:
+                    point, comma = _value(cell, "."), _value(cell, ",")
+                    if (point is None) != (comma is None):
+                        return "," if point is None else "."
+                    if "," in cell and point is not None:
+                        unclear = unclear or _unclear(self.where(row), cell)
+        if unclear:
+            raise unclear
+        return "."
+
+
+def split_table(text: str, path: Path, limit: int, decimal: str | None = None) -> Table:
+    """Find the separator and the first line of numbers. More than `limit` cells are refused."""
+    if text.count("\n") > _MAX_LINES or _has_more_cells(text, limit):
+        raise InputError(
+            f"{path} is past the limit of {limit:,} values or {_MAX_LINES:,} lines for such a "
+            "table. Check that it is the right file, or split it."
+        )
+    every = plain_characters(text).split("\n")
+    numbers = [n for n, line in enumerate(every, 1) if line.strip(' \t,;|"\f')]
+    body = [n for n in numbers if not _is_comment(every[n - 1])]
+    sample = [every[n - 1] for n in body[-_SAMPLE_LINES:]]
+    separator = _separator([line[:10_000] for line in sample], decimal)
+    top = (i for i, n in enumerate(body[:_MAX_TITLE_LINES]) if _is_data(every[n - 1], separator))
+    if (start := next(top, None)) is None:
+        raise InputError(f"{path} holds no table of numbers. Check that it is the right file.")
+    above = [every[n - 1].lstrip("#%/ ") for n in numbers[:_MAX_TITLE_LINES] if n < body[start]]
+    lines = [every[n - 1] for n in body[start:]]
+    if separator == "," and not decimal and _may_be_one_column(lines):
+        if _shows_decimal_commas(lines) or (above and len(_split(above[-1], ",")) == 1):
+            separator, decimal = None, ","
+        elif not above:
+            raise _unclear(f"{path}, line {body[start]}", lines[0].strip())
+    headings = [_split(line, separator) for line in above]
+    return Table(path, headings, lines, body[start:], separator, decimal)
+
+
+def _has_more_cells(text: str, limit: int) -> bool:
+    if len(text) <= limit:
+        return False
+    if sum(text.count(mark) for mark in ";\t|\n") > limit or text.count(",") > limit:
+        return True
+    # A padded column has many spaces for one cell, so runs of them are counted.
+    runs = 0
+    for start in range(0, len(text) if text.count(" ") > limit else 0, 2**22):
+        spaces = np.frombuffer(text[start : start + 2**22].encode(), np.uint8) == ord(" ")
+        runs += int(np.count_nonzero(spaces[1:] > spaces[:-1]))
+    return runs > limit
+
+
+def _is_comment(line: str) -> bool:
+    line = line.lstrip(' "')
+    return line.startswith(_COMMENT) and not line.startswith("#N/A")
+
+
+def _separator(sample: list[str], decimal: str | None) -> str | None:
+    rows = [line for line in sample if _is_mostly_digits(line)] or sample
+    unquoted = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in rows]
+    for mark in ";\t|":
+        if 2 * sum(mark in line for line in unquoted) > len(rows):
+            commas = mark == "\t" and any(",\t" in line for line in unquoted)
+            spaces = mark == "\t" and any(re.search(r"\d +[-+]?\d+\.", line) for line in unquoted)
+            return "," if commas else None if spaces else mark
+    if not any("," in line for line in unquoted):
+        return None
+    words = [line.split() for line in unquoted]
+    if decimal != "." and all(_COMMA_NUMBER.fullmatch(word) for line in words for word in line):
+        if decimal == "," or any(len(line) > 1 for line in words):
+            return None
+    return ","
+
+
+def _is_mostly_digits(line: str) -> bool:
+    return len(re.findall(r"[0-9]", line)) > len(re.findall(r"[^\W\d]", line))
+
+
+def _may_be_one_column(lines: list[str]) -> bool:
+    single = re.compile(r"\s*+(?:[+-]?[0-9]++(?:,[0-9]++)?(?:[eE][+-]?[0-9]++)?|(?i:nan))\s*+")
+    return all(single.fullmatch(line) for line in lines)
+
+
+def _shows_decimal_commas(lines: list[str]) -> bool:
+    """Whole numbers have no leading zero, negative zero or exponent, and fill both columns."""
+    return any("," not in line or re.search(r",0\d|-0,|[eE]", line) for line in lines)
+
+
+def _is_data(line: str, separator: str | None) -> bool:
+    """Whether most cells are numbers, so that a row with a slip is not skipped as a title."""
+    cells = [cell for cell in _split(line[:10_000], separator) if cell]
+    numeric = [_is_number(cell) for cell in cells]
+    return 2 * sum(numeric) > len(cells) or (2 * sum(numeric) == len(cells) > 0 and numeric[0])
+
+
+def _is_number(cell: str) -> bool:
+    return cell.lower() in ("inf", "-inf") or any(_value(cell, mark) is not None for mark in ".,")
+
+
+def _split(line: str, separator: str | None) -> list[str]:
+    if separator is None:
+        cells = re.findall(r'"[^"]*+"|\S++(?: ++[(\[][^\s)\]]++[)\]])?', line)
+    elif '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            cells = line.split(separator)
+    else:
+        cells = line.split(separator)
+    return [cell.strip().strip("\"'") for cell in cells]
+
+
+def _filled(cells: list[str]) -> int:
+    """The number of cells up to the last that is not empty."""
+    return next((n for n in range(len(cells), 0, -1) if cells[n - 1]), 0)
+
+
+def _value(cell: str, mark: str) -> float | None:
+    """The finite number in a cell, NaN if it is marked as missing, else None."""
+    if not _NUMBER.fullmatch(cell):
+        return np.nan if cell.lower() in _MISSING else None
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(rf"[^0-9{mark}+-]", "", cell)
+    elif mark == "," and "." in cell:
+        return None
+    try:
+        value = float(cell.replace(mark, ".").lower().replace("d", "e"))
+    except ValueError:
+        return None
+    return None if abs(value) == np.inf else value
+
+
+def _unclear(where: str, cell: str) -> InputError:
+    return InputError(
+        f"{where}: the comma in {cell!r:.40} may or may not be a decimal mark. Save the table "
+        'with decimal points; for measurements, decimal = "," or "." under [data] also settles it.'
+    )

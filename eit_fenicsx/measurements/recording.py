@@ -1,0 +1,19 @@
+"""What a data file holds, before the problem file fills in the rest."""
+
+from dataclasses import dataclass
+
+from eit_fenicsx.arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Numbers as the file has them. A unit is None unless the file or its format gives one."""
+
+    format: str
+    voltages: Floats
+    currents: Floats | None = None  # (patterns, K)
+    probes: Floats | None = None  # (measurements, K)
+    current_unit: str | None = None
+    voltage_unit: str | None = None
+    has_amplitude: bool = True  # else the currents are to be scaled by patterns.amplitude
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,131 @@
+"""The numeric arrays in NumPy and MATLAB files, sized before they are loaded. Never pickle."""
+
+import math
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from io import BytesIO
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.errors import InputError
+from eit_fenicsx.measurements.matlab import Entry, version5_arrays
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    path: Path
+    kind: str
+    entries: dict[str, Entry]
+
+    def load(self, name: str, limit: int) -> Floats:
+        """The real part, which for voltages is the part in phase with the current."""
+        if name not in self.entries:
+            raise InputError(f"{self.path} has no numeric array {name!r}. It holds {self}.")
+        shape, loader = self.entries[name]
+        if math.prod(shape) > limit:
+            raise InputError(
+                f"{name!r} in {self.path} has {math.prod(shape):,} values, and the limit is "
+                f"{limit:,}. Check that it is the right array, or split it."
+            )
+        with _damage_reported(self.path, self.kind):
+            return np.ascontiguousarray(np.real(loader()), dtype=float)
+
+    def __str__(self) -> str:
+        shapes = [
+            f"{name!r:.40} ({' × '.join(map(str, shape)) or 1})"
+            for name, (shape, _) in list(self.entries.items())[:20]
+        ]
+        return ", ".join(shapes) or "no numeric array"
+
+
+def find_variables(content: bytes, path: Path) -> Variables | None:
+    """None if the content is of no such format."""
+    if content.startswith(b"\x93NUMPY"):
+        kind, reader = "NumPy .npy", _npy
+    elif content.startswith(b"PK\x03\x04") and b".npy" in content:
+        kind, reader = "NumPy .npz", _npz
+    elif content.startswith(_HDF5, 512):
+        kind, reader = "MATLAB v7.3", _version73
+    elif content[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or content.startswith(b"MATLAB 5.0"):
+        kind, reader = "MATLAB v5", version5_arrays
+    elif content.startswith(_HDF5):
+        raise InputError(f"{path} is an HDF5 file, but not MATLAB's. Save its arrays as .npz.")
+    else:
+        return None
+    with _damage_reported(path, kind):
+        entries = reader(content)
+    return Variables(path, kind, entries)
+
+
+@contextmanager
+def _damage_reported(path: Path, kind: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except InputError as error:
+        raise InputError(f"{path} {error}") from None
+    except Exception as error:  # zipfile, NumPy and h5py raise a dozen kinds on damaged files
+        raise InputError(
+            f"{path} is cut short, damaged, or not a {kind} file. Save or copy it again."
+        ) from error
+
+
+def _npy_entry(opened: Callable[[], IO[bytes]]) -> Entry | None:
+    file, npy = opened(), np.lib.format
+    first = npy.read_magic(file) == (1, 0)
+    if not first:  # the header's own length could claim the memory
+        if int.from_bytes(file.read(4), "little") > 2**16:
+            raise ValueError("header too long")
+        file.seek(8)
+    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+    if dtype.kind not in "iufc":
+        return None
+    return shape, lambda: npy.read_array(opened(), allow_pickle=False)
+
+
+def _npy(content: bytes) -> dict[str, Entry]:
+    entry = _npy_entry(lambda: BytesIO(content))
+    return {"array": entry} if entry else {}
+
+
+def _npz(content: bytes) -> dict[str, Entry]:
+    archive = zipfile.ZipFile(BytesIO(content))
+
+    def entry(name: str) -> Entry | None:
+        # Other methods inflate a whole block at once, whatever its size.
+        if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("not NumPy's compression")
+        return _npy_entry(lambda: archive.open(name))
+
+    names = [name for name in archive.namelist() if name.endswith(".npy")]
+    return {name.removesuffix(".npy"): found for name in names if (found := entry(name))}
+
+
+def _version73(content: bytes) -> dict[str, Entry]:
+    import h5py
+
+    entries: dict[str, Entry] = {}
+
+    def note(name: str, item: Any) -> None:
+        if name.startswith("#") or not isinstance(item, h5py.Dataset):
+            return
+        is_complex = item.dtype.names == ("real", "imag")
+        numeric = (item.dtype["real"] if is_complex else item.dtype).kind in "iufc"
+        # Text and empty arrays are stored as integers; external data would be other files.
+        other = "MATLAB_int_decode" in item.attrs or "MATLAB_empty" in item.attrs
+        if numeric and not (other or item.external or item.is_virtual):
+            if item.chunks and math.prod(item.chunks) > 2**25:
+                raise ValueError("a chunk is loaded whole")
+            source = item.fields("real") if is_complex else item
+            entries[name.replace("/", ".")] = item.shape[::-1], lambda: source[()].T
+
+    h5py.File(BytesIO(content), "r").visititems(note)
+    return entries

@@ -1,0 +1,54 @@
+"""A matrix of numbers from a user's file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.errors import InputError
+from eit_fenicsx.measurements.cells import Table, split_table
+from eit_fenicsx.measurements.variables import find_variables
+from eit_fenicsx.text import decode, read_bytes
+
+MAX_TABLE_ENTRIES = 2**26
+
+
+def read_numbers(path: Path, limit: int = MAX_TABLE_ENTRIES) -> Floats:
+    """The finite numbers (rows, columns) of a text table, or of a binary file with one array.
+
+    A vector comes back as one column.
+    """
+    content = read_bytes(path)
+    if variables := find_variables(content, path):
+        if len(variables.entries) != 1:
+            raise InputError(f"{path} holds {variables}. Save the one array that is meant, alone.")
+        matrix = variables.load(next(iter(variables.entries)), limit)
+        if matrix.ndim > 2 or not matrix.size:
+            raise InputError(f"{path} holds {variables}. Give a matrix with rows and columns.")
+        matrix = matrix.reshape(len(matrix), -1)
+    else:
+        matrix = without_empty_margins(unlabelled(split_table(decode(content, path), path, limit)))
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0] + 1
+        raise InputError(f"{path} has no finite number in row {row}, column {column}. Fill it in.")
+    return matrix
+
+
+def unlabelled(table: Table) -> Floats:
+    """A table's numbers, less the row and column of counters that a data frame is saved with."""
+    matrix = table.numbers([])
+    header = table.headings[-1] if table.headings else []
+    first = table.cells(0)
+    labels = first[1:] if first[0] == "" else first
+    counts = len(labels) > 2 and labels == [str(n) for n in range(len(labels))]
+    if counts and not header and (matrix[1:] % 1 > 0).any():
+        header, matrix = first, matrix[1:]
+    if len(header) == matrix.shape[1] > 1 and not header[0] and (np.diff(matrix[:, 0]) == 1).all():
+        return matrix[:, 1:]
+    return matrix
+
+
+def without_empty_margins(matrix: Floats) -> Floats:
+    """Without the empty columns that a separator at either end of each line leaves."""
+    filled = np.flatnonzero(~np.isnan(matrix).all(axis=0))
+    return matrix[:, filled[0] : filled[-1] + 1] if filled.size else matrix
