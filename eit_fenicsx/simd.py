@@ -23,7 +23,7 @@ intrinsic: Callable[[Any], Callable[..., Any]] = numba_intrinsic
 
 LANES = 4
 _ALIGNMENT = 64
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 class _VectorType(types.Type):
@@ -31,24 +31,24 @@ class _VectorType(types.Type):
         super().__init__(name=f"float64x{LANES}")
 
 
-_vector = _VectorType()
+vector_type = _VectorType()
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, VECTOR)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     row = context.cast(builder, args[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
+    return builder.gep(builder.bitcast(data, VECTOR.as_pointer()), [row])
 
 
 def _llvm_call(name: str) -> Callable[..., Any]:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(args))
+        kind = ir.FunctionType(VECTOR, [VECTOR] * len(args))
         function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64")
         return builder.call(function, args)
 
@@ -62,7 +62,7 @@ def load(typing: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
 
-    return _vector(array, row), generate
+    return vector_type(array, row), generate
 
 
 @intrinsic
@@ -72,7 +72,7 @@ def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
 
-    return types.void(array, row, _vector), generate
+    return types.void(array, row, vector_type), generate
 
 
 @intrinsic
@@ -81,23 +81,23 @@ def splat(typing: Any, number: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = context.cast(builder, args[0], signature.args[0], types.float64)
-        vector = ir.Constant(_VECTOR, ir.Undefined)
+        vector = ir.Constant(VECTOR, ir.Undefined)
         for lane in range(LANES):
             vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
         return vector
 
-    return _vector(number), generate
+    return vector_type(number), generate
 
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c."""
-    return _vector(_vector, _vector, _vector), _llvm_call("fmuladd")
+    return vector_type(vector_type, vector_type, vector_type), _llvm_call("fmuladd")
 
 
 @intrinsic
 def sqrt(typing: Any, a: Any) -> Any:
-    return _vector(_vector), _llvm_call("sqrt")
+    return vector_type(vector_type), _llvm_call("sqrt")
 
 
 def _define_operator(python_operator: Any, instruction: str) -> None:
@@ -106,14 +106,14 @@ def _define_operator(python_operator: Any, instruction: str) -> None:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             return getattr(builder, instruction)(*args)
 
-        return _vector(_vector, _vector), generate
+        return vector_type(vector_type, vector_type), generate
 
     def implementation(a: Any, b: Any) -> Any:
         return apply(a, b)
 
     @overload(python_operator)
     def _(a: Any, b: Any) -> Any:
-        return implementation if a == _vector and b == _vector else None
+        return implementation if a == vector_type and b == vector_type else None
 
 
 _define_operator(operator.add, "fadd")

@@ -59,14 +59,19 @@ class Discretisation:
             self.domain.facet_electrode[mine].astype(np.int32) + 1,
         )
         return dolfinx.mesh.meshtags_from_entities(
-            self.mesh, facet_dimension, dolfinx.graph.adjacencylist(facets.astype(np.int32)), numbers
+            self.mesh,
+            facet_dimension,
+            dolfinx.graph.adjacencylist(facets.astype(np.int32)),
+            numbers,
         )
 
     @property
     def owned_cells(self) -> Ints:
         """The domain's index of each cell that this rank owns."""
         topology = self.mesh.topology
-        return np.asarray(topology.original_cell_index)[: topology.index_map(topology.dim).size_local]
+        return np.asarray(topology.original_cell_index)[
+            : topology.index_map(topology.dim).size_local
+        ]
 
     @property
     def local_dofs(self) -> int:

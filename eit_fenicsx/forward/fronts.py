@@ -1,127 +1,153 @@
 """The symbolic factorisation: every index and memory address that the numeric one will need."""
 
-from bisect import insort
-from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from eit_fenicsx.arrays import Floats, Ints
+from eit_fenicsx.forward.blocks import AREA, SIDE
 from eit_fenicsx.forward.elements import Elements
+from eit_fenicsx.forward.memory import require_lanes
 from eit_fenicsx.forward.ordering import group_into_fronts
 
 
 class Fronts(NamedTuple):
-    """Front f eliminates `pivots[f]` unknowns and updates `rest[f]` later ones.
+    """A front's rows are its pivots and then the rest, later unknowns that they are coupled to.
 
-    Arrays named `*_start` delimit each front's part of the arrays that follow them. Addresses are
-    rows of one work array.
+    Both are padded to whole blocks: the pivots with rows of the identity, and the rest with rows
+    of zeros that share the place of the last real one. Children come before their parent, and the
+    last front holds the electrodes. Arrays named `*_start` delimit each front's part of the arrays
+    that follow them.
     """
 
-    pivots: Ints
-    rest: Ints
-    parent: Ints
-    child_start: Ints
-    children: Ints
-    pivot_start: Ints
-    unknown: Ints  # in order of elimination
-    rest_start: Ints
-    rest_unknown: Ints
-    place_in_parent: Ints
-    parent_pivots: Ints  # how many of a front's rest its parent eliminates
+    width: Ints  # block columns of the panel: the pivots
+    height: Ints  # block rows
+    address: Ints  # of the panel in the work array, a stack with the last front at the bottom
+    factor_address: Ints  # of the multipliers; one more entry ends the array
+
+    row_start: Ints
+    unknown: Ints  # one past the last unknown, for padding among the pivots
+    # For i ≥ j in the rest, entry (i, j) lies in the panel of the ancestor that eliminates j, at
+    # offset + row_address[first + i], where (offset, first) = column_address[row_start + j].
+    column_address: Ints
+    row_address: Ints
+
+    # The lower triangle is a sum of weight × coefficient: σ of a cell, ζ of an electrode, or 1.
     term_start: Ints
-    term_row: Ints  # the matrix is the sum of weight × coefficient at (row, column) of the fronts
-    term_column: Ints
+    term_address: Ints
     term_coefficient: Ints
     term_weight: Floats
-    update_address: Ints  # (rest, rest), handed to the parent
-    adjoint_address: Ints  # (pivots + rest)², handed to the children
-    panel_address: Ints  # (pivots + rest, pivots); the last entry ends the work array
+    term_slope: Floats  # the weight in both triangles
+
+    @property
+    def work_rows(self) -> int:
+        return int(np.max(self.address + AREA * self.width * self.height))
+
+    @property
+    def multiply_adds(self) -> int:
+        """The arithmetic of one elimination, padding included."""
+        p, u = self.width[:-1], (self.height - self.width)[:-1]
+        products = p * u * (u + p + 2) // 2 + p * (p - 1) * (p + 4) // 6
+        return int(SIDE**3 * products.sum())
 
 
 def plan_fronts(cells: Elements, contacts: Elements, electrode_count: int) -> Fronts:
-    """Plan the elimination of all potentials. Coefficients are numbered σ first, then ζ."""
+    """Plan the elimination of all potentials."""
     size = int(contacts.dofs.max()) + 1
-    eliminated = size - electrode_count
     row, column, coefficient, weight = (
         np.concatenate(pair)
         for pair in zip(_terms(cells, 0), _terms(contacts, len(cells.dofs)), strict=True)
     )
     graph = sparse.csr_array((np.ones(len(row)), (row, column)), shape=(size, size))
     front_of_unknown, parent = group_into_fronts(graph + graph.T, electrode_count)
-    count = len(parent)
 
-    unknown = np.argsort(front_of_unknown, kind="stable")
-    position = np.argsort(unknown)
-    pivots = np.bincount(front_of_unknown, minlength=count)
-    pivots[-1] = 0
-    pivot_start = _starts(pivots)
-    row, column = np.sort([position[row], position[column]], axis=0)[::-1]
-    # Terms between electrodes are diagonal, and left to the caller.
-    kept = np.flatnonzero(column < eliminated)
-    kept = kept[np.argsort(front_of_unknown[unknown[column[kept]]], kind="stable")]
-    row, column, coefficient, weight = row[kept], column[kept], coefficient[kept], weight[kept]
-    term_front = front_of_unknown[unknown[column]]
-    term_start = _starts(np.bincount(term_front, minlength=count))
+    # Positions number the unknowns in order of elimination, with gaps for padding.
+    pivots = np.bincount(front_of_unknown)
+    width = -(-pivots // SIDE)
+    pivot_start = _starts(SIDE * width)
+    owner = np.repeat(np.arange(len(width)), SIDE * width)
+    order = np.argsort(front_of_unknown, kind="stable")
+    position = np.empty(size, dtype=np.intp)
+    position[order] = _runs(pivot_start[:-1], pivots)
+    unknown = np.full(len(owner), size, dtype=np.uint32)
+    unknown[position] = np.arange(size)
 
-    children = np.argsort(parent[:-1], kind="stable")
-    child_start = _starts(np.bincount(parent[:-1], minlength=count))
-    families = [part.tolist() for part in np.split(children, child_start[1:-1])]
-    rests: list[Ints] = []
-    for f in range(count - 1):
-        own = row[term_start[f] : term_start[f + 1]]
-        touched = np.sort(np.concatenate([own, *(rests[child] for child in families[f])]))
-        touched = touched[touched >= pivot_start[f + 1]]
-        rests.append(touched[np.diff(touched, prepend=-1) > 0])
-    rests.append(np.arange(eliminated, size))
-    rest = np.array([len(part) for part in rests])
-    rest_start, rest_position = _starts(rest), np.concatenate(rests)
-    rest_front = np.repeat(np.arange(count), rest)
-    keys = rest_front * size + rest_position
+    gaps = np.flatnonzero(unknown == size)
+    row, column = np.append(position[row], gaps), np.append(position[column], gaps)
+    coefficient = np.append(coefficient, np.full(len(gaps), len(cells.dofs) + electrode_count))
+    weight = np.append(weight, np.ones(len(gaps)))
+    row, column = np.maximum(row, column), np.minimum(row, column)
+    by_front = np.argsort(owner[column], kind="stable")
+    row, column, coefficient, weight = (a[by_front] for a in (row, column, coefficient, weight))
+    term_start = _starts(np.bincount(owner[column]))
 
-    def place(front: Ints, wanted: Ints) -> Ints:
-        among_rest = np.searchsorted(keys, front * size + wanted) - rest_start[front]
-        is_pivot = wanted < pivot_start[front + 1]
-        return np.where(is_pivot, wanted - pivot_start[front], pivots[front] + among_rest)
+    row_position, height = _rows_of_fronts(np.split(row, term_start[1:-1]), parent, pivot_start)
+    row_start = _starts(SIDE * height)
+    panel_rows = AREA * width * height
+    address = np.zeros_like(parent)
+    for f in range(len(parent) - 2, -1, -1):
+        address[f] = address[parent[f]] + panel_rows[parent[f]]
+    require_lanes(int(np.max(address + panel_rows)))
 
-    above = np.where(parent < 0, count - 1, parent)[rest_front]
-    place_in_parent = place(above, rest_position)
-    update_address, update_rows = _allocate(range(count), rest**2, families)
-    last_reader = [
-        [parent[f]] * int(f < count - 1 and families[parent[f]][0] == f) + [f] * (not families[f])
-        for f in range(count)
-    ]
-    adjoint_address, adjoint_rows = _allocate(
-        range(count - 1, -1, -1), (pivots + rest) ** 2, last_reader
+    row_front = np.repeat(np.arange(len(width)), SIDE * height)
+    keys = row_front * len(owner) + row_position
+
+    def address_of_row(front: Ints, wanted: Ints) -> Ints:
+        i = np.searchsorted(keys, front * len(owner) + wanted) - row_start[front]
+        return address[front] + AREA * (i // SIDE) + i % SIDE
+
+    def offset_of_column(wanted: Ints) -> Ints:
+        j = wanted - pivot_start[owner[wanted]]
+        return AREA * height[owner[wanted]] * (j // SIDE) + SIDE * (j % SIDE)
+
+    # Columns that go to the same ancestor share a list of addresses, of the rows from theirs on.
+    ancestor = owner[row_position]
+    opens = (np.diff(ancestor, prepend=-1) > 0) & (ancestor != row_front)
+    heads = np.flatnonzero(opens)
+    lengths = row_start[row_front[heads] + 1] - heads
+    listed = address_of_row(
+        np.repeat(ancestor[heads], lengths), row_position[_runs(heads, lengths)]
     )
+    # Addresses are read a block at a time, which can start before the list does.
+    first = SIDE + _starts(lengths)[:-1] - (heads - row_start[row_front[heads]])
+    column_address = np.column_stack([offset_of_column(row_position), first[np.cumsum(opens) - 1]])
     return Fronts(
-        pivots=pivots,
-        rest=rest,
-        parent=parent,
-        child_start=child_start,
-        children=children,
-        pivot_start=pivot_start,
-        unknown=unknown,
-        rest_start=rest_start,
-        rest_unknown=unknown[rest_position].astype(np.uint32),
-        place_in_parent=place_in_parent.astype(np.int32),
-        parent_pivots=np.bincount(rest_front[place_in_parent < pivots[above]], minlength=count),
-        term_start=term_start,
-        term_row=place(term_front, row).astype(np.int32),
-        term_column=(column - pivot_start[term_front]).astype(np.int16),
-        term_coefficient=coefficient.astype(np.int32),
+        width=width,
+        height=height,
+        address=address,
+        factor_address=_starts(panel_rows),
+        row_start=row_start,
+        unknown=unknown[row_position],
+        column_address=column_address.astype(np.int32),
+        row_address=np.pad(listed.astype(np.int32), (SIDE, 0)),
+        term_start=term_start.astype(np.uint64),
+        term_address=(address_of_row(owner[column], row) + offset_of_column(column)).astype("u4"),
+        term_coefficient=coefficient.astype(np.uint32),
         term_weight=weight,
-        update_address=update_address,
-        adjoint_address=adjoint_address,
-        panel_address=max(update_rows, adjoint_rows) + _starts((pivots + rest) * pivots),
+        term_slope=weight * (1 + (row != column)),
     )
 
 
-def multiply_adds(fronts: Fronts) -> float:
-    """The arithmetic of one numeric factorisation."""
-    p, u = fronts.pivots.astype(float), fronts.rest.astype(float)
-    return float(np.sum(p**3 / 6 + p * u * (p + u + 2) / 2))
+def electrode_addresses(fronts: Fronts, electrode_count: int) -> Ints:
+    """Where the entries (K, K) of the last front are, in its lower triangle."""
+    places = np.indices((electrode_count, electrode_count))
+    i, j = places.max(axis=0), places.min(axis=0)
+    return AREA * (fronts.height[-1] * (j // SIDE) + i // SIDE) + SIDE * (j % SIDE) + i % SIDE
+
+
+def _rows_of_fronts(touched: list[Ints], parent: Ints, pivot_start: Ints) -> tuple[Ints, Ints]:
+    """The positions of all fronts' rows, and each one's height, from the rows of their terms."""
+    waiting = [[own] for own in touched]
+    rows = []
+    for f, parts in enumerate(waiting):
+        rest = np.sort(np.concatenate(parts))
+        rest = rest[np.searchsorted(rest, pivot_start[f + 1]) :]
+        rest = np.append(rest[:1], rest[1:][rest[1:] > rest[:-1]])
+        waiting[parent[f]].append(rest)
+        padding = [rest[-1:]] * (-len(rest) % SIDE)
+        rows.append(np.concatenate([np.arange(*pivot_start[f : f + 2]), rest, *padding]))
+    return np.concatenate(rows), np.array([len(part) // SIDE for part in rows])
 
 
 def _terms(elements: Elements, first_coefficient: int) -> tuple[Ints, Ints, Ints, Floats]:
@@ -141,19 +167,6 @@ def _starts(counts: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(counts)])
 
 
-def _allocate(
-    order: Iterable[int], sizes: Ints, freed_after: Sequence[Sequence[int]]
-) -> tuple[Ints, int]:
-    """First-fit addresses for blocks that are made in `order`, and the room that they take."""
-    lengths = sizes.tolist()
-    address = [0] * len(lengths)
-    live: list[tuple[int, int]] = []
-    for f in order:
-        for start, end in live:
-            if start - address[f] >= lengths[f]:
-                break
-            address[f] = end
-        insort(live, (address[f], address[f] + lengths[f]))
-        for done in freed_after[f]:
-            live.remove((address[done], address[done] + lengths[done]))
-    return np.array(address), int(np.max(address + sizes))
+def _runs(firsts: Ints, lengths: Ints) -> Ints:
+    """The ranges that start at `firsts`, joined."""
+    return np.repeat(firsts - _starts(lengths)[:-1], lengths) + np.arange(lengths.sum())

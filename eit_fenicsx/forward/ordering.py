@@ -7,11 +7,13 @@ from petsc4py import PETSc
 from scipy import sparse
 
 from eit_fenicsx.arrays import Ints
+from eit_fenicsx.forward.blocks import SIDE
 
 # Wider panels leave the cache; longer runs of pivots become a chain of fronts.
-_MAX_PIVOTS = 32
-# What a front costs beside its arithmetic, in multiply-adds: for each entry handed up, and fixed.
-_ENTRY_COST, _FRONT_COST = 5.0, 300.0
+_MAX_PIVOTS = 48
+# What a front costs beside its arithmetic, in block products: for each block that it hands up, for
+# each block of its panel, and fixed.
+_UPDATE_COST, _PANEL_COST, _FRONT_COST = 1.0, 1.0, 4.0
 
 
 def group_into_fronts(graph: sparse.csr_array, kept: int) -> tuple[Ints, Ints]:
@@ -65,8 +67,10 @@ def _elimination_tree(start: Ints, columns: Ints) -> tuple[Ints, Ints]:
 
 @njit(cache=True)
 def _cost(pivots: int, rest: int) -> float:
-    arithmetic = pivots**3 / 6 + pivots * rest * (pivots + rest + 3) / 2
-    return arithmetic + _ENTRY_COST * rest * rest / 2 + _FRONT_COST
+    p, u = -(-pivots // SIDE), -(-rest // SIDE)
+    update, panel = u * (u + 1) / 2, p * (u + (p + 1) / 2)
+    products = p * update + p * (p + 1) * u / 2 + p * (p - 1) * (p + 4) / 6
+    return products + _UPDATE_COST * update + _PANEL_COST * panel + _FRONT_COST
 
 
 @njit(cache=True)

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 
 from eit_fenicsx.arrays import Floats, Ints
+from eit_fenicsx.errors import InputError
 from eit_fenicsx.forward.discretisation import Discretisation
 from eit_fenicsx.forward.elements import Elements
 
@@ -21,7 +22,10 @@ _ENTRIES_AT_ONCE = 2**18
 
 
 class Solver(ABC):
-    """Takes σ on the domain's cells, and the admittance ζ of each electrode, to R (k, k)."""
+    """Takes σ on the domain's cells, and the admittance ζ of each electrode, to R (k, k).
+
+    R is NaN for a σ that is not positive and finite, which a sampler takes as a rejection.
+    """
 
     discretisation: Discretisation
     elements: tuple[Elements, Elements]  # of cells and of contacts
@@ -58,6 +62,17 @@ class Solver(ABC):
             self._derivatives(cells, fields, directions),
             self._derivatives(contacts, fields, np.eye(len(admittance))),
         )
+
+    def _checked(self, sigma: Floats, admittance: Floats) -> Floats:
+        """σ as the compiled code takes it, which checks no bounds."""
+        domain = self.discretisation.domain
+        if sigma.shape[1:] != (len(domain.cells),) or admittance.shape != (domain.electrode_count,):
+            raise InputError(
+                f"The mesh has {len(domain.cells)} cells and {domain.electrode_count} electrodes, "
+                f"but σ has the shape {sigma.shape} and the admittances {admittance.shape}. Give "
+                "rows of one σ for each cell, and one admittance for each electrode."
+            )
+        return np.ascontiguousarray(sigma, dtype=float)
 
     def _derivatives(self, elements: Elements, fields: Floats, directions: Floats) -> Floats:
         k = fields.shape[1]

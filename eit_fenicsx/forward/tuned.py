@@ -1,71 +1,96 @@
 """Repeated solves: one sparsity pattern, one symbolic and then one numeric factorisation each."""
 
+from functools import cached_property
+
 import numpy as np
 
-from eit_fenicsx.arrays import Floats
+from eit_fenicsx.arrays import Floats, Ints
 from eit_fenicsx.dense import from_lanes, positive_inverse, to_lanes
+from eit_fenicsx.forward.blocks import AREA
 from eit_fenicsx.forward.discretisation import Discretisation
 from eit_fenicsx.forward.elements import assemble_elements
-from eit_fenicsx.forward.fronts import plan_fronts
-from eit_fenicsx.forward.multifrontal import differentiate, eliminate, extend
+from eit_fenicsx.forward.elimination import differentiate, eliminate, extend
+from eit_fenicsx.forward.fronts import electrode_addresses, plan_fronts
+from eit_fenicsx.forward.memory import require_lanes
 from eit_fenicsx.forward.solver import Objective, Solver
 from eit_fenicsx.forward.zero_sum import zero_sum_basis
 from eit_fenicsx.simd import LANES, lane_array
 
 
 class TunedSolver(Solver):
-    """Solves LANES conductivities for the price of one. R is NaN where σ makes the system singular."""
+    """Solves LANES conductivities for the price of one, on one rank."""
 
     def __init__(self, discretisation: Discretisation) -> None:
         self.discretisation = discretisation
         self.elements = cells, contacts = assemble_elements(discretisation)
         count = discretisation.domain.electrode_count
-        self.fronts = plan_fronts(cells, contacts, count)
+        self.fronts = fronts = plan_fronts(cells, contacts, count)
         self._basis = zero_sum_basis(count)
-        self._contact_area = np.bincount(contacts.coefficient, contacts.matrices[:, -1, -1])
-        self._lower = np.tril(np.ones((count, count)), -1) + np.eye(count) / 2
-        self._work = lane_array(self.fronts.panel_address[-1])
-        self._coefficients = lane_array(len(cells.dofs) + count)
+        self._electrodes = electrode_addresses(fronts, count)
+        self._work = lane_array(fronts.work_rows)
+        # Holds one front's multipliers, where they need not be kept.
+        self._scratch = lane_array(AREA * int(np.max(fronts.width * fronts.height)))
+        self._scratch_address = np.zeros_like(fronts.factor_address)
+        self._coefficients = lane_array(len(cells.dofs) + count + 1)
+        self._coefficients[-1] = 1.0
         self._gradient = lane_array(len(self._coefficients))
 
+    @cached_property
+    def _factor(self) -> Floats:
+        """Only derivatives need the whole factor, which is most of the memory."""
+        require_lanes(len(self._work) + self.fronts.factor_address[-1])
+        return lane_array(self.fronts.factor_address[-1])
+
     def resistance(self, sigma: Floats, admittance: Floats) -> Floats:
-        return np.concatenate(
-            [
-                self._factorise(sigma[first : first + LANES], admittance, keep=False)
-                for first in range(0, len(sigma), LANES)
-            ]
-        )
+        sigma = self._checked(sigma, admittance)
+        resistance = np.empty((len(sigma), len(admittance) - 1, len(admittance) - 1))
+        for first in range(0, len(sigma), LANES):
+            part = slice(first, first + LANES)
+            resistance[part] = self._eliminate(
+                sigma[part], admittance, self._scratch, self._scratch_address
+            )
+        return resistance
 
     def fields(self, sigma: Floats, admittance: Floats) -> tuple[Floats, Floats]:
-        (resistance,) = self._factorise(sigma[None], admittance, keep=True)
-        fields = np.empty((len(self.fronts.unknown), len(resistance)))
-        fields[-len(admittance) :] = self._basis @ resistance
-        extend(self.fronts, self._work, fields)
-        return resistance, fields
+        (resistance,) = self._factorise(self._checked(sigma[None], admittance), admittance)
+        k, potentials = len(resistance), self.discretisation.local_dofs
+        fields = np.zeros((potentials + len(admittance) + 1, k + -k % LANES))
+        fields[potentials:-1, :k] = self._basis @ resistance
+        extend(self.fronts, self._factor, fields)
+        return resistance, np.ascontiguousarray(fields[:-1, :k])
 
     def gradient(
         self, sigma: Floats, admittance: Floats, objective: Objective
     ) -> tuple[Floats, Floats]:
+        sigma = self._checked(sigma, admittance)
         values, gradients = np.empty(len(sigma)), np.empty(sigma.shape)
         for first in range(0, len(sigma), LANES):
             part = slice(first, first + LANES)
-            resistance = self._factorise(sigma[part], admittance, keep=True)
+            resistance = self._factorise(sigma[part], admittance)
             values[part], slope = objective(resistance)
             voltages = self._basis @ resistance
             seed = -voltages @ slope @ voltages.mT
-            to_lanes(seed.reshape(len(seed), -1), 0, self._work[self.fronts.adjoint_address[-1] :])
-            self._gradient.fill(0.0)
-            differentiate(self.fronts, self._work, self._gradient)
+            self._work[self._electrodes, : len(seed)] = seed.transpose(1, 2, 0)
+            differentiate(self.fronts, self._work, self._factor, self._scratch, self._gradient)
             from_lanes(self._gradient, gradients, first)
         return values, gradients
 
-    def _factorise(self, sigma: Floats, admittance: Floats, keep: bool) -> Floats:
+    def _factorise(self, sigma: Floats, admittance: Floats) -> Floats:
+        return self._eliminate(sigma, admittance, self._factor, self.fronts.factor_address)
+
+    def _eliminate(
+        self, sigma: Floats, admittance: Floats, factor: Floats, address: Ints
+    ) -> Floats:
         count = len(admittance)
-        to_lanes(np.ascontiguousarray(sigma), 0, self._coefficients)
-        self._coefficients[-count:] = admittance[:, None]
-        eliminate(self.fronts, self._coefficients, self._work, keep)
-        schur = np.empty((len(sigma), count * count))
-        from_lanes(self._work[self.fronts.update_address[-1] :], schur, 0)
-        schur[:, :: count + 1] += admittance * self._contact_area
-        half = self._basis.T @ (schur.reshape(-1, count, count) * self._lower) @ self._basis
-        return positive_inverse(half + half.mT)
+        to_lanes(sigma, 0, self._coefficients)
+        self._coefficients[-1 - count : -1] = admittance[:, None]
+        eliminate(self.fronts, self._coefficients, self._work, factor, address)
+        schur = self._work.take(self._electrodes, axis=0).transpose(2, 0, 1)[: len(sigma)].copy()
+        # Rows sum to zero, which gives the diagonal without the cancellation of good contacts.
+        diagonal = schur.reshape(len(sigma), -1)[:, :: count + 1]
+        diagonal[:] = 0.0
+        with np.errstate(invalid="ignore", over="ignore"):
+            diagonal -= schur.sum(axis=2)
+            resistance = positive_inverse(self._basis.T @ schur @ self._basis)
+        resistance[~(sigma.min(axis=1) > 0)] = np.nan
+        return resistance
