@@ -1,1 +1,38 @@
-"""Electrical impedance tomography with error bars checked against the finite element model."""
+"""Electrical impedance tomography with error bars checked against the finite element model.
+
+The names in `__all__` are the whole public interface. Modules below this one may change.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from eit_fenicsx.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from eit_fenicsx.experiment import Experiment
+    from eit_fenicsx.problem.problem import Problem
+    from eit_fenicsx.result import Result
+
+__all__ = ["Experiment", "InputError", "Problem", "Result", "RunError"]
+
+# Loaded on first use, so that the light commands start without DOLFINx and Numba.
+_HOMES = {"Experiment": "experiment", "Problem": "problem.problem", "Result": "result"}
+
+
+def __getattr__(name: str) -> Any:
+    from importlib import import_module, metadata
+
+    if name == "__version__":
+        return metadata.version("eit-fenicsx")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from eit_fenicsx.caches import redirect_unwritable_caches
+    from eit_fenicsx.requirements import require_dolfinx
+
+    redirect_unwritable_caches()
+    if name == "Experiment":
+        require_dolfinx()
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

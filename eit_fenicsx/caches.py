@@ -35,3 +35,14 @@ def cache_folder() -> Path:
         f"Neither {preferred} nor {spare} can be written. "
         "Set XDG_CACHE_HOME to a writable folder, on a cluster preferably on node-local disk."
     )
+
+
+def redirect_unwritable_caches() -> None:
+    """Point Numba and Matplotlib to our cache folder if theirs are read-only. Call it first."""
+    usual = {
+        "NUMBA_CACHE_DIR": Path(__file__).with_name("__pycache__"),
+        "MPLCONFIGDIR": Path("~/.config/matplotlib").expanduser(),
+    }
+    for variable, folder in usual.items():
+        if variable not in os.environ and not is_writable(folder):
+            os.environ[variable] = str(cache_folder() / variable.lower())

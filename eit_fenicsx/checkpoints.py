@@ -50,6 +50,11 @@ class Rounds:
         self._started = time.monotonic()
 
 
+def stop_if_asked(team: Team) -> None:
+    """For a moment at which all work is saved. Collective."""
+    Rounds(team, save=lambda: None).end(0)
+
+
 class Checkpoints:
     """The saved stages of one job, a file each. Without a folder nothing is saved."""
 

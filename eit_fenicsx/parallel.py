@@ -47,7 +47,9 @@ class Team:
         self.worker, place = divmod(comm.rank, ranks_per_solve)
         self.size = comm.size // ranks_per_solve
         self._leads_group = place == 0
-        self.group = MPI.Intracomm(comm.Split(self.worker)) if ranks_per_solve > 1 else MPI.COMM_SELF
+        self.group = (
+            MPI.Intracomm(comm.Split(self.worker)) if ranks_per_solve > 1 else MPI.COMM_SELF
+        )
 
     def on_root[T](self, work: Callable[[], T]) -> T:
         """Do work that makes no solve on one rank, and give all of them the result."""

@@ -11,7 +11,7 @@ import numpy as np
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.inversion.fe_model import FEModel
 from eit_fenicsx.inversion.gauss_newton import LeastSquares
-from eit_fenicsx.inversion.likelihood import Likelihood, grounded, readings
+from eit_fenicsx.inversion.likelihood import Likelihood, grounded, readings, rms
 from eit_fenicsx.inversion.mode import penalty
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.noise import Covariance
@@ -39,16 +39,18 @@ def calibrate(model: FEModel, frame: Frame, with_image: bool) -> Calibration:
         prior = replace(prior, basis=np.zeros((len(prior.basis), 0)))
     data = grounded(frame, frame.voltages)
     nominal = grounded(frame, readings(frame, model.background_resistance()))
-    size = _rms(data)
-    ratio = _rms(nominal) / size
-    model = replace(model, prior=prior).calibrated(ratio * prior.background, ratio * model.admittance)
+    size = rms(data)
+    ratio = rms(nominal) / size
+    model = replace(model, prior=prior).calibrated(
+        ratio * prior.background, ratio * model.admittance
+    )
 
     # The errors are taken as white, and their sd follows the residual down.
     fit, x, sd = _Fit(model), np.zeros(2 + len(model.admittance) + prior.dimension), 0.05 * size
     for _ in range(6):
         likelihood = Likelihood(frame, Covariance.independent(np.full(data.shape, sd**2)))
         x = fit.least_squares(likelihood).minimise(x, iterations=20, tolerance=0.5).x
-        residual = _rms(data - grounded(frame, readings(frame, fit.resistance(x))))
+        residual = rms(data - grounded(frame, readings(frame, fit.resistance(x))))
         if not 1e-8 * size < residual < 0.5 * sd:
             break
         sd = max(residual, 0.05 * sd)
@@ -61,10 +63,6 @@ def contact_error(model: FEModel, frame: Frame, y: Floats) -> Covariance:
     by_contact = readings(frame, model.jacobian(y)[2])
     common = by_contact.sum(axis=0, keepdims=True)
     return Covariance.spanned_by(np.concatenate([_COMMON_SD * common, _ELECTRODE_SD * by_contact]))
-
-
-def _rms(values: Floats) -> float:
-    return float(np.sqrt(np.nanmean(values**2)))
 
 
 class _Fit:

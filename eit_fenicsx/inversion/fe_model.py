@@ -24,7 +24,9 @@ class FEModel:
     tally: Tally = field(default_factory=Tally)  # this worker's, shared with every copy
 
     def calibrated(self, background: float, admittance: Floats) -> Self:
-        return replace(self, prior=replace(self.prior, background=background), admittance=admittance)
+        return replace(
+            self, prior=replace(self.prior, background=background), admittance=admittance
+        )
 
     def resistance(self, y: Floats) -> Floats:
         self.tally.solves += len(y)

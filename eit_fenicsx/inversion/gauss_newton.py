@@ -51,7 +51,9 @@ class LeastSquares:
         hessian = jacobian @ jacobian.T + np.diag(self.precision)
         return Minimum(x, energy, hessian), jacobian @ residual + self.precision * x
 
-    def _search(self, here: Minimum, gradient: Floats, damping: float) -> tuple[Floats, float] | None:
+    def _search(
+        self, here: Minimum, gradient: Floats, damping: float
+    ) -> tuple[Floats, float] | None:
         room = -self.bound - here.x, self.bound - here.x
         # Without a floor, rounding can make a very stiff Hessian indefinite.
         damping = max(damping, 1e-12 * np.trace(here.hessian))

@@ -30,6 +30,11 @@ def grounded(frame: Frame, voltages: Floats) -> Floats:
     return np.where(used, voltages, np.nan)
 
 
+def rms(voltages: Floats) -> float:
+    """Over the readings that are there."""
+    return float(np.sqrt(np.nanmean(voltages**2)))
+
+
 class Likelihood:
     def __init__(self, frame: Frame, covariance: Covariance) -> None:
         self.frame, self.covariance = frame, covariance
@@ -62,7 +67,9 @@ class Likelihood:
         return residual[self.used] * np.sqrt(self.covariance.variance[self.used])
 
     def chi2_per_datum(self, resistance: Floats) -> float:
-        return 2 * float(self.misfit(resistance[None])[0]) / max(self.whitening.degrees_of_freedom, 1)
+        return (
+            2 * float(self.misfit(resistance[None])[0]) / max(self.whitening.degrees_of_freedom, 1)
+        )
 
     def target(self, model: Model, bounded: bool) -> Target:
         return Target(

@@ -7,7 +7,7 @@ import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.inversion.fe_model import FEModel
-from eit_fenicsx.inversion.likelihood import grounded, readings
+from eit_fenicsx.inversion.likelihood import grounded, readings, rms
 from eit_fenicsx.inversion.observation import Observation
 from eit_fenicsx.measurements.noise import Covariance
 from eit_fenicsx.parallel import Team
@@ -37,8 +37,7 @@ class MeshError:
 
     def size(self, observation: Observation) -> float:
         """The rms over prior draws and readings, in V."""
-        errors = grounded(observation.change, self._in_readings(observation))
-        return float(np.sqrt(np.nanmean(errors**2)))
+        return rms(grounded(observation.change, self._in_readings(observation)))
 
     def _in_readings(self, observation: Observation) -> Floats:
         errors = readings(observation.change, self.error)

@@ -10,6 +10,7 @@ from eit_fenicsx.inversion.fe_model import FEModel
 from eit_fenicsx.inversion.gauss_newton import LeastSquares, Minimum
 from eit_fenicsx.inversion.likelihood import Likelihood
 from eit_fenicsx.inversion.observation import Observation
+from eit_fenicsx.inversion.surrogate import Surrogate
 from eit_fenicsx.parallel import Team
 from eit_fenicsx.priors.links import softer_links
 from eit_fenicsx.priors.prior import Prior
@@ -20,6 +21,7 @@ from eit_fenicsx.sampling.tuning import scale_of
 
 MAX_CHI2 = 2.0
 _STARTS = 4
+_DIFFERENCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,17 +70,35 @@ def penalty(prior: Prior) -> tuple[Floats, Floats]:
     return np.full(prior.dimension, precision), np.full(prior.dimension, bound)
 
 
+def spread_starts(prior: Prior, generator: np.random.Generator) -> Floats:
+    """The background, and points halfway to prior draws."""
+    return np.vstack([np.zeros(prior.dimension), 0.5 * prior.draw(generator, _STARTS - 1)])
+
+
+def surrogate_minima(
+    surrogate: Surrogate, prior: Prior, likelihood: Likelihood, team: Team, starts: Floats
+) -> list[Minimum]:
+    """The distinct minima on a surrogate, the best first. Collective."""
+    steps = np.vstack([np.zeros(prior.dimension), _DIFFERENCE * np.eye(prior.dimension)])
+
+    def linearise(y: Floats) -> tuple[Floats, Floats]:
+        resistance = surrogate.resistance(y + steps)
+        derivatives = (resistance[1:] - resistance[0]) / _DIFFERENCE
+        return likelihood.whitened_residual(resistance[0]), likelihood.whitened(derivatives)
+
+    misfit = likelihood.target(surrogate, prior.bounded).misfit
+    return _distinct(team.map(LeastSquares(misfit, linearise, *penalty(prior)).minimise, [*starts]))
+
+
 def find_mode(
-    model: FEModel, observation: Observation, noise: Noise, team: Team, seed: np.random.SeedSequence
+    model: FEModel, observation: Observation, noise: Noise, team: Team, starts: Floats
 ) -> Mode:
     """Start with the discrepancy at its bound, and lower it as far as the fit allows. Collective."""
     prior, share = model.prior, noise.max_discrepancy
-    starts = 0.5 * prior.draw(np.random.default_rng(seed), _STARTS)
-    starts[0] = 0.0
     likelihood = observation.likelihood(share)
     minima = team.map(lambda y: _descend(model, likelihood, y, from_afar=True), list(starts))
     for rounds_left in range(12, -1, -1):
-        minima.sort(key=lambda minimum: np.nan_to_num(minimum.energy, nan=np.inf))
+        minima = _distinct(minima)
         resistance = team.once(lambda: model.resistance(minima[0].x[None])[0])
         mode = Mode(minima, likelihood, share, resistance, prior.bounded)
         if share == noise.discrepancy or not rounds_left:
@@ -89,6 +109,15 @@ def find_mode(
         share, likelihood = needed, observation.likelihood(needed)
         minima = team.map(lambda old: _descend(model, likelihood, old.x), minima)  # noqa: B023
     return mode
+
+
+def _distinct(minima: list[Minimum]) -> list[Minimum]:
+    """The best first, and without those that lie within one sd of a better one."""
+    kept: list[Minimum] = []
+    for new in sorted(minima, key=lambda minimum: np.nan_to_num(minimum.energy, nan=np.inf)):
+        if all((new.x - old.x) @ old.hessian @ (new.x - old.x) > 1 for old in kept):
+            kept.append(new)
+    return kept
 
 
 def _descend(model: FEModel, likelihood: Likelihood, y: Floats, from_afar: bool = False) -> Minimum:

@@ -6,7 +6,7 @@ import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
-from eit_fenicsx.inversion.likelihood import Likelihood, grounded
+from eit_fenicsx.inversion.likelihood import Likelihood, grounded, rms
 from eit_fenicsx.measurements.frame import Frame, align
 from eit_fenicsx.measurements.noise import Covariance, estimated_noise, stated_noise
 from eit_fenicsx.problem.inference import Noise
@@ -44,7 +44,9 @@ class Observation:
         total = self.noise + Covariance.independent(np.full(self.change.voltages.shape, extra))
         if self.model_error:
             total += self.model_error
-        return Likelihood(replace(self.change, voltages=self.change.voltages + self.baseline), total)
+        return Likelihood(
+            replace(self.change, voltages=self.change.voltages + self.baseline), total
+        )
 
 
 def observe(frame: Frame, reference: Frame | None, table: Noise) -> Observation:
@@ -59,7 +61,7 @@ def observe(frame: Frame, reference: Frame | None, table: Noise) -> Observation:
         if noise and empty is not None:
             noise += stated_noise(table, empty)
     else:
-        noise = estimated_noise(change, float(np.nanmax(np.abs(frame.voltages))))
+        noise = estimated_noise(change, rms(grounded(frame, frame.voltages)))
     if noise is None and not table.discrepancy:
         raise InputError(
             "The noise cannot be estimated: the data do not repeat themselves, or are free of "

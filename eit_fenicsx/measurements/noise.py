@@ -12,8 +12,9 @@ from eit_fenicsx.measurements.redundancy import redundancy
 from eit_fenicsx.problem.inference import Noise
 from eit_fenicsx.tables import read_numbers
 
-# Noise below this share of the largest reading is only the rounding of a simulation.
-_ROUNDING = 1e-9
+# As shares of the rms reading. Less is the rounding of a simulation. More is no noise but scrambled
+# data, which must end as a misfit and not as wide error bars.
+_ROUNDING, _MOST_NOISE = 1e-9, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +58,13 @@ def stated_noise(noise: Noise, voltages: Floats) -> Covariance:
     return stated + _read_covariance(noise, voltages) if noise.covariance else stated
 
 
-def estimated_noise(frame: Frame, largest_reading: float) -> Covariance | None:
+def estimated_noise(frame: Frame, rms_reading: float) -> Covariance | None:
     """The noise that the frame's own redundancy shows, or None if it has none or shows none."""
     found = redundancy(frame)
-    if found is None or found.sd <= _ROUNDING * largest_reading:
+    if found is None or found.sd <= _ROUNDING * rms_reading:
         return None
     sd = np.where(found.channel_sd > 0, found.channel_sd, found.sd)
+    sd = np.minimum(sd, _MOST_NOISE * rms_reading)
     return Covariance.independent(np.tile(sd**2, (len(frame.currents), 1)))
 
 

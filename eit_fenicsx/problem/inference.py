@@ -55,7 +55,7 @@ class Sampler(Section):
     method: Literal["hmc", "rrwm", "pcn", "independence"] = "hmc"
     chains: Annotated[int, Field(ge=1, le=4096)] = 8
     ess: Annotated[int, Field(ge=1, le=1_000_000)] = 1000
-    max_evaluations: Count = 4_000_000
+    max_evaluations: Count = 2_000_000
     draws: Count | None = None
     step: Annotated[float, Field(gt=0, le=1)] | None = None
     warmup: Annotated[int, Field(ge=0)] | None = None

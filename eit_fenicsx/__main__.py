@@ -1,0 +1,5 @@
+import sys
+
+from eit_fenicsx.cli import main
+
+sys.exit(main())

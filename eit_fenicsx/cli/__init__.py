@@ -1,0 +1,5 @@
+"""The command `eit`. Heavy libraries are loaded by the commands that need them."""
+
+from eit_fenicsx.cli.commands import main
+
+__all__ = ["main"]

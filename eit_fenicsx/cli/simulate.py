@@ -1,0 +1,54 @@
+"""`eit simulate`."""
+
+from pathlib import Path
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.cli.outputs import refuse_existing
+from eit_fenicsx.errors import InputError
+from eit_fenicsx.inversion.setup import Setup
+from eit_fenicsx.inversion.shared_surrogate import SharedSurrogate
+from eit_fenicsx.inversion.simulation import check_parameters, simulate
+from eit_fenicsx.measurements.patterns import Protocol
+from eit_fenicsx.measurements.write import wide_table
+from eit_fenicsx.storage import write_atomically
+from eit_fenicsx.tables import read_numbers
+
+
+def simulate_to_file(
+    setup: Setup,
+    out: Path,
+    parameters: Path | None,
+    surrogate: Path | None,
+    noise: bool,
+    force: bool,
+) -> None:
+    """Collective."""
+    team, protocol, y = setup.team, setup.protocol, None
+    if out.suffix.lower() not in (".npz", ".csv"):
+        raise InputError(f"Cannot tell the format of {out}. End its name with .npz or .csv.")
+    team.on_root(lambda: refuse_existing(out, force))
+    model = SharedSurrogate(setup, given=surrogate).for_simulation() if surrogate else None
+    if parameters:
+        table = team.on_root(lambda: read_numbers(parameters))
+        y = check_parameters(table, setup.prior, str(parameters))
+    if out.suffix.lower() == ".csv":
+        if y is not None and len(y) > 1:
+            raise InputError(
+                f"A .csv file holds one frame, and {parameters} has {len(y):,} rows. Write to .npz."
+            )
+        protocol = Protocol(protocol.currents, np.eye(setup.domain.electrode_count))
+    voltages = simulate(setup, protocol, y, model, setup.seed if noise else None)
+    team.on_root(lambda: _write(out, protocol, voltages))
+    setup.progress.say(f"Wrote {out}: {len(voltages):,} × {voltages[0].size:,} voltages.")
+
+
+def _write(out: Path, protocol: Protocol, voltages: Floats) -> None:
+    with write_atomically(out) as aside, aside.open("wb") as file:
+        if out.suffix.lower() == ".csv":
+            file.write(wide_table(protocol.currents, voltages[0]).encode())
+        elif protocol.driven and not protocol.rotating:
+            np.savez(file, voltages=voltages, currents=protocol.currents, probes=protocol.probes)
+        else:
+            np.savez(file, voltages=voltages, currents=protocol.currents)

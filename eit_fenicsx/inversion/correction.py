@@ -1,0 +1,132 @@
+"""From a surrogate to the FE posterior, by the cheapest means that passes the check."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eit_fenicsx.checkpoints import Checkpoints
+from eit_fenicsx.interpolation.growth import Growth
+from eit_fenicsx.inversion.check import MAX_GAP, Probe, check, probe, reweight, reweighting_cost
+from eit_fenicsx.inversion.fe_model import FEModel
+from eit_fenicsx.inversion.mode import Mode
+from eit_fenicsx.inversion.posterior import Posterior, sample
+from eit_fenicsx.inversion.setup import Setup
+from eit_fenicsx.inversion.surrogate import Box, Surrogate
+from eit_fenicsx.inversion.surrogate_build import SOLVING, best_quantity, grow, is_milestone
+from eit_fenicsx.inversion.transforms import Transform
+from eit_fenicsx.seeds import generator
+
+# The largest gap that each remedy can be expected to close.
+_SAFE_GAP, _REWEIGHT_GAP, _DELAYED_GAP = 0.6 * MAX_GAP, 0.8, 1.2
+_PROBES = 32
+_BOX_SDS = 3.0
+_LOCAL_SOLVES_PER_PARAMETER, _MOST_LOCAL_SOLVES = 80, 8000
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """Collective throughout."""
+
+    setup: Setup
+    model: FEModel
+    mode: Mode
+    checkpoints: Checkpoints
+    say: Callable[[str], None]
+
+    def run(self, surrogate: Surrogate) -> Posterior:
+        team, table, method = self.setup.team, self.setup.tables.sampler, "surrogate"
+        y = team.on_root(lambda: self.mode.draws(generator(self.setup.seed, "probe"), _PROBES))
+        near_mode = probe(self.model, self.mode.likelihood, y, team)
+        surrogate = self._anchored(surrogate)
+        gap = team.on_root(lambda: near_mode.gap(surrogate))
+        if gap > _SAFE_GAP:
+            self.say(f"Near the mode, the surrogate's log-likelihood is off by an sd of {gap:.2g}.")
+            if gap > _REWEIGHT_GAP or reweighting_cost(table.ess, gap) > self._local_budget:
+                local, local_gap = self._local_surrogate(near_mode)
+                if local_gap < gap:
+                    surrogate, gap, method = local, local_gap, "local-surrogate"
+        if gap <= _REWEIGHT_GAP:
+            posterior = self._sample_and_check(surrogate, method, gap)
+            gap = posterior.gap or 0.0
+            # Where cheap chains do not converge, dearer ones will not.
+            if posterior.follows_fe or (
+                gap <= _REWEIGHT_GAP and not posterior.diagnostics.converged
+            ):
+                return posterior
+            if (
+                gap <= _REWEIGHT_GAP
+                and (posterior := self._reweight(posterior, surrogate)).diagnostics.converged
+            ):
+                return posterior
+        if gap <= _DELAYED_GAP and table.method == "hmc":
+            self.say("Sampling the surrogate, with every move then tested on the FE model.")
+            posterior = sample(
+                self.setup, surrogate, self.mode, "delayed-acceptance", self.checkpoints, self.model
+            )
+            if posterior.diagnostics.converged:
+                return posterior
+        self.say("Sampling the FE model itself, since no surrogate was close enough.")
+        return sample(self.setup, self.model, self.mode, "fe", self.checkpoints)
+
+    @property
+    def _local_budget(self) -> int:
+        return min(_LOCAL_SOLVES_PER_PARAMETER * len(self.mode.y), _MOST_LOCAL_SOLVES)
+
+    def _anchored(self, surrogate: Surrogate) -> Surrogate:
+        """Shifted to agree with the FE model at the mode, which costs no solve."""
+        shift = self.mode.resistance - surrogate.resistance(self.mode.y[None])[0]
+        return replace(surrogate, offset=surrogate.offset + shift)
+
+    def _sample_and_check(self, surrogate: Surrogate, method: str, gap: float) -> Posterior:
+        more = math.exp(2 * gap**2)
+        posterior = sample(self.setup, surrogate, self.mode, method, self.checkpoints, None, more)
+        posterior = check(posterior, surrogate, self.model, self.mode.likelihood, self.setup.team)
+        self.say(describe_check(posterior))
+        return posterior
+
+    def _reweight(self, posterior: Posterior, surrogate: Surrogate) -> Posterior:
+        random, likelihood = generator(self.setup.seed, "resample"), self.mode.likelihood
+        posterior = reweight(posterior, surrogate, self.model, likelihood, self.setup.team, random)
+        self.say(
+            "Reweighted the draws to the FE model, which leaves "
+            f"{posterior.diagnostics.min_ess:,.0f} effective samples."
+        )
+        return posterior
+
+    def _local_surrogate(self, near_mode: Probe) -> tuple[Surrogate, float]:
+        """A new one on the box that holds the posterior, grown while that still helps."""
+        setup, team, mode = self.setup, self.setup.team, self.mode
+        reach = _BOX_SDS * team.on_root(lambda: np.linalg.norm(mode.scale, axis=1))
+        bound = 1.0 if mode.bounded else np.inf
+        low, high = np.maximum(mode.y - reach, -bound), np.minimum(mode.y + reach, bound)
+        box = Box((low + high) / 2, (high - low) / 2)
+        transform = Transform(best_quantity(setup), len(mode.resistance))
+        state = self.checkpoints.restore("local-surrogate")
+        growth = Growth.from_state(state) if state else Growth(len(mode.y), transform.outputs)
+
+        def surrogate() -> Surrogate:
+            return self._anchored(Surrogate(growth.interpolant(), transform, box))
+
+        def gap() -> float:
+            return team.on_root(lambda: near_mode.gap(surrogate()))
+
+        rounds = self.checkpoints.rounds("local-surrogate", growth.state)
+        for solves in grow(setup, self.model, growth, transform, box, self._local_budget, rounds):
+            if is_milestone(solves) and gap() <= 0.5 * _SAFE_GAP:
+                break
+        setup.progress.update(SOLVING, growth.solves, growth.solves)
+        found = gap()
+        self.say(
+            f"Built a surrogate around the posterior from {growth.solves:,} more solves. "
+            f"It is off by {found:.2g}."
+        )
+        return surrogate(), found
+
+
+def describe_check(posterior: Posterior) -> str:
+    return (
+        "Sampled the surrogate, and checked its draws on the FE model: the log-likelihoods differ "
+        f"by an sd of {posterior.gap:.2g}, where {MAX_GAP:g} is allowed."
+    )

@@ -1,0 +1,40 @@
+"""The calibrated model of a frame, and its data made ready for the likelihood."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eit_fenicsx.inversion.calibration import Calibration, calibrate, contact_error
+from eit_fenicsx.inversion.fe_model import FEModel
+from eit_fenicsx.inversion.likelihood import readings
+from eit_fenicsx.inversion.observation import Observation, observe
+from eit_fenicsx.inversion.setup import Setup
+from eit_fenicsx.measurements.frame import Frame
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    calibration: Calibration
+    model: FEModel
+    observation: Observation
+
+
+def prepare(
+    setup: Setup, frame: Frame, reference: Frame | None, calibration: Calibration | None = None
+) -> Prepared:
+    """Calibrate, unless that is done or switched off, and subtract the reference. Collective."""
+    team, enabled = setup.team, setup.tables.calibration.enabled
+    observation = team.on_root(lambda: observe(frame, reference, setup.tables.noise))
+    nominal = setup.model()
+    if calibration is None and enabled:
+        calibration = team.once(lambda: calibrate(nominal, reference or frame, reference is None))
+    calibration = calibration or Calibration(setup.prior.background, setup.admittance, 0.0)
+    model = nominal.calibrated(calibration.background, calibration.admittance)
+    if reference:
+        baseline = readings(frame, team.once(model.background_resistance))
+        observation = replace(observation, baseline=baseline)
+    elif enabled:
+        # Contacts fitted from the image's own data are uncertain, and the error bars must show it.
+        error = team.once(lambda: contact_error(model, frame, np.zeros(model.prior.dimension)))
+        observation = observation.with_error(0.0, error)
+    return Prepared(calibration, model, observation)

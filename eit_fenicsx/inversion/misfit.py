@@ -1,0 +1,168 @@
+"""Why data do not fit: undo the usual slips one at a time, and see which explains them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.errors import InputError
+from eit_fenicsx.inversion.calibration import MAX_RESIDUAL
+from eit_fenicsx.inversion.fitting import prepare
+from eit_fenicsx.inversion.likelihood import grounded, readings, rms
+from eit_fenicsx.inversion.mode import find_mode
+from eit_fenicsx.inversion.setup import Setup
+from eit_fenicsx.measurements.frame import Frame
+
+GENERAL_CAUSES = (
+    "Likely causes: electrodes numbered or placed otherwise than in the problem file, other "
+    "patterns or units, a faulty electrode (see `eit inspect`), noise stated too low, a coarse "
+    "mesh, or a prior too narrow for the body."
+)
+_TRIED = 3
+
+
+@dataclass(frozen=True)
+class Slip:
+    cause: str
+    undo: Callable[[Frame, Floats], Floats]  # a frame and what the model expects, to its voltages
+
+    def undone(self, frame: Frame, resistance: Floats) -> Frame:
+        return replace(frame, voltages=self.undo(frame, readings(frame, resistance)))
+
+
+def find_cause(setup: Setup, frame: Frame, reference: Frame | None) -> str | None:
+    """The slip whose undoing makes the data fit, in the frame, the reference or both. Collective."""
+    uniform = setup.team.once(setup.model().background_resistance)
+
+    def distance(data: Frame | None, slip: Slip | None) -> float:
+        if data is None:
+            return 0.0
+        return _distance(slip.undone(data, uniform) if slip else data, uniform)
+
+    # Only slips that bring the data nearer to a uniform body are worth a fit.
+    trials = []
+    for slip in _slips():
+        gains = [distance(data, None) - distance(data, slip) for data in (frame, reference)]
+        if max(gains) > 1e-3:
+            trials.append(
+                (sum(max(gain, 0) for gain in gains), slip, [gain > 1e-3 for gain in gains])
+            )
+    trials.sort(key=lambda trial: -round(trial[0], 6))
+    if not reference or not trials:
+        trials = [*trials[:_TRIED], (0.0, _UNITS, [True, False])]
+    for _, slip, (in_frame, in_reference) in trials[: _TRIED + 1]:
+        empty = slip.undone(reference, uniform) if reference and in_reference else reference
+        if _fits(setup, frame, slip if in_frame else None, empty, uniform):
+            return slip.cause if in_frame else f"In the reference: {slip.cause}"
+    return None
+
+
+def _fits(
+    setup: Setup, frame: Frame, slip: Slip | None, reference: Frame | None, expected: Floats
+) -> bool:
+    """Some slips are undone by what the model expects, so a fit may mend the repair in turn."""
+    start, before = np.zeros((1, setup.prior.dimension)), None
+    if reference and slip is _UNITS:
+        expected = expected * _scale(reference, expected)
+    for _ in range(4):
+        mended = slip.undone(frame, expected) if slip else frame
+        if before and np.array_equal(mended.voltages, before.voltages, equal_nan=True):
+            break
+        try:
+            prepared = prepare(setup, mended, reference)
+        except InputError:
+            break
+        mode = find_mode(
+            prepared.model, prepared.observation, setup.tables.noise, setup.team, start
+        )
+        if mode.fits and prepared.calibration.residual <= MAX_RESIDUAL:
+            return True
+        expected, before = mode.resistance, mended
+    return False
+
+
+def _scale(frame: Frame, resistance: Floats) -> float:
+    return rms(grounded(frame, frame.voltages)) / rms(grounded(frame, readings(frame, resistance)))
+
+
+def _distance(frame: Frame, resistance: Floats) -> float:
+    """From the readings of R, as a share and whatever the scale."""
+    data = grounded(frame, frame.voltages)
+    expected = grounded(frame, readings(frame, resistance))
+    return rms(data / rms(data) - expected / rms(expected))
+
+
+def _slips() -> Iterator[Slip]:
+    yield Slip(
+        "The readings have the opposite sign. Swap the plus and minus of the measurements, or "
+        "source and sink.",
+        lambda frame, _: -frame.voltages,
+    )
+    for step, direction in (1, "earlier"), (-1, "later"):
+        cause = (
+            f"The channels are shifted by one: each reading stands one place {direction} than it "
+            "should. Check the wiring, and where the numbering starts."
+        )
+        for shift in _shift_grid, _shift_in_pattern, _shift_in_file:
+            yield Slip(cause, lambda frame, _, f=shift, n=step: f(frame.voltages, n))  # type: ignore[misc]
+    yield Slip(
+        "The readings have lost their signs: they are absolute values. Export signed voltages.",
+        lambda frame, expected: np.copysign(frame.voltages, expected),
+    )
+    yield Slip(
+        "The patterns are in another order than their currents. Reorder the voltages, or state "
+        "the order used under [patterns].",
+        _reorder_patterns,
+    )
+    yield Slip(
+        "The channels run in the opposite direction to the currents. Reverse their order.",
+        lambda frame, _: frame.voltages[:, ::-1],
+    )
+    for step in 1, -1:
+        yield Slip(
+            "The channels start again at the driven electrode in each pattern, or are wrongly "
+            'said to. Change patterns.order between "fixed" and "rotating".',
+            lambda frame, _, n=step: _rotate(frame, n),  # type: ignore[misc]
+        )
+
+
+def _shift_grid(voltages: Floats, step: int) -> Floats:
+    return np.roll(voltages, step, axis=1)
+
+
+def _shift_in_file(voltages: Floats, step: int) -> Floats:
+    shifted, present = voltages.copy(), np.isfinite(voltages)
+    shifted[present] = np.roll(voltages[present], step)
+    return shifted
+
+
+def _shift_in_pattern(voltages: Floats, step: int) -> Floats:
+    return np.array([_shift_in_file(row, step) for row in voltages])
+
+
+def _rotate(frame: Frame, direction: int) -> Floats:
+    sources = frame.currents.argmax(axis=1)
+    return np.array([*map(np.roll, frame.voltages, direction * sources)])
+
+
+def _reorder_patterns(frame: Frame, expected: Floats) -> Floats:
+    from scipy.optimize import linear_sum_assignment
+
+    data = np.nan_to_num(grounded(frame, frame.voltages))
+    expected = np.nan_to_num(grounded(frame, expected))
+    data, expected = (
+        v / (np.linalg.norm(v, axis=1, keepdims=True) + 1e-300) for v in (data, expected)
+    )
+    return frame.voltages[linear_sum_assignment(expected @ data.T, maximize=True)[1]]
+
+
+def _in_other_units(frame: Frame, expected: Floats) -> Floats:
+    ratio = rms(grounded(frame, expected)) / rms(grounded(frame, frame.voltages))
+    return frame.voltages * 1000.0 ** np.rint(np.log10(ratio) / 3)
+
+
+_UNITS = Slip(
+    "The readings are off by a factor of 1,000 or more. Check the units under [data].",
+    _in_other_units,
+)

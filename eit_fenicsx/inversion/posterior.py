@@ -1,0 +1,130 @@
+"""Draws of one frame's posterior, from chains on any model or from the Gaussian at the mode."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.checkpoints import Checkpoints
+from eit_fenicsx.errors import InputError
+from eit_fenicsx.inversion.fe_model import FEModel
+from eit_fenicsx.inversion.mode import Mode
+from eit_fenicsx.inversion.model import Model
+from eit_fenicsx.inversion.setup import Setup
+from eit_fenicsx.sampling.chains import Chains, Goal, Kernel
+from eit_fenicsx.sampling.diagnostics import Diagnostics, diagnose
+from eit_fenicsx.sampling.hamiltonian import Hamiltonian
+from eit_fenicsx.sampling.metropolis import Metropolis
+from eit_fenicsx.sampling.target import Target
+from eit_fenicsx.sampling.tuning import Tuning
+from eit_fenicsx.seeds import generator, stream
+
+_LAPLACE_SHAPE = (4, 500)
+_LAPLACE_CHECKS = 32
+# Minima whose energy is this much above the best hold no mass worth a chain.
+_RIVAL_ENERGY = 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    draws: Floats  # (chain, draw, parameter), equally weighted
+    log_density: Floats
+    method: str
+    diagnostics: Diagnostics
+    follows_fe: bool  # sampled on the FE posterior, reweighted to it, or found to agree with it
+    gap: float | None = None  # sd over the draws of FE minus approximate log-likelihood
+
+
+def check_start(setup: Setup) -> None:
+    start, prior = setup.tables.sampler.start, setup.prior
+    if isinstance(start, str):
+        return
+    if len(start) != prior.dimension:
+        raise InputError(
+            f"sampler.start has {len(start)} values, but the prior has {prior.dimension} "
+            "parameters. Give one for each, or remove it."
+        )
+    if prior.bounded and np.abs(start).max() > 1:
+        raise InputError(
+            "sampler.start lies outside the prior, whose parameters run from -1 to 1. "
+            "Move it inside, or remove it."
+        )
+
+
+def laplace_posterior(setup: Setup, model: FEModel, mode: Mode) -> Posterior:
+    """Collective."""
+    count = int(np.prod(_LAPLACE_SHAPE))
+    y = setup.team.on_root(lambda: mode.draws(generator(setup.seed, "laplace"), count))
+    log_density = -0.5 * (((y - mode.y) @ mode.minima[0].hessian) * (y - mode.y)).sum(axis=1)
+    exact, some = mode.likelihood.target(model, mode.bounded), y[:_LAPLACE_CHECKS]
+    with np.errstate(all="ignore"):
+        energy = setup.team.map_rows(exact.misfit, some) + exact.prior_energy(some)
+        gap = float(np.std(energy + log_density[: len(some)]))
+    draws = y.reshape(*_LAPLACE_SHAPE, -1)
+    diagnostics = diagnose(draws, setup.team)
+    return Posterior(draws, log_density.reshape(_LAPLACE_SHAPE), "laplace", diagnostics, False, gap)
+
+
+def sample(
+    setup: Setup,
+    model: Model,
+    mode: Mode,
+    method: str,
+    checkpoints: Checkpoints,
+    exact: FEModel | None = None,
+    more_ess: float = 1.0,
+) -> Posterior:
+    """Run chains on `model` as [sampler] says; with `exact`, by delayed acceptance. Collective."""
+    table, team = setup.tables.sampler, setup.team
+    target = mode.likelihood.target(model, mode.bounded)
+    kernel: Kernel
+    if table.method == "hmc":
+        kernel = Hamiltonian(
+            target, mode.likelihood.target(exact, mode.bounded).misfit if exact else None
+        )
+        step = len(mode.y) ** -0.25
+    else:
+        kernel = Metropolis(target, table.method)
+        step = float(np.linalg.norm(mode.scale, -2))
+    chains = Chains(
+        kernel,
+        team.once(lambda: _starts(setup, target, mode)),
+        Tuning(table.step or step, team.on_root(lambda: mode.scale)),
+        Goal(round(table.ess * more_ess), table.max_evaluations, table.draws, table.warmup),
+        stream(setup.seed, method),
+        team,
+    )
+    stage = f"chains-{method}"
+    if state := checkpoints.restore(stage):
+        chains.restore(state)
+    rounds = checkpoints.rounds(stage, chains.state)
+    while not chains.finished:
+        done = chains.advance(rounds.size)
+        if chains.warming_up:
+            setup.progress.update("Tuning the chains", chains.evaluations, 0)
+        else:
+            setup.progress.update("Sampling", *chains.progress)
+        rounds.end(done)
+    found = Posterior(chains.draws.y, chains.draws.log_density, method, chains.diagnostics, True)
+    return found if exact or isinstance(model, FEModel) else replace(found, follows_fe=False)
+
+
+def _starts(setup: Setup, target: Target, mode: Mode) -> Floats:
+    """By default twice as wide as the Gaussian at each rival minimum, where the density allows."""
+    table, random = setup.tables.sampler, generator(setup.seed, "starts")
+    if table.start == "prior":
+        return setup.prior.draw(random, table.chains)
+    if table.start != "mode":
+        return np.tile(table.start, (table.chains, 1))
+    best = mode.minima[0].energy
+    rivals = [minimum.x for minimum in mode.minima if not minimum.energy > best + _RIVAL_ENERGY]
+    centres = np.array([rivals[i % len(rivals)] for i in range(table.chains)])
+    starts, far = centres.copy(), np.ones(table.chains, dtype=bool)
+    with np.errstate(all="ignore"):
+        limit = target.misfit(centres) + 4 * len(mode.y) + 10
+        for width in 2.0 * 0.5 ** np.arange(12):
+            starts[far] = mode.scatter(centres[far], random, np.full(far.sum(), width))
+            far[far] = ~(target.misfit(starts[far]) < limit[far])
+            if not far.any():
+                break
+    return np.where(far[:, None], centres, starts)

@@ -1,0 +1,75 @@
+"""The verdict, and its reason in plain words."""
+
+import math
+
+from eit_fenicsx.inversion.calibration import MAX_RESIDUAL
+from eit_fenicsx.inversion.check import MAX_GAP
+from eit_fenicsx.inversion.misfit import GENERAL_CAUSES
+from eit_fenicsx.inversion.mode import MAX_CHI2, Mode
+from eit_fenicsx.inversion.outcome import Verdict
+from eit_fenicsx.inversion.posterior import Posterior
+from eit_fenicsx.sampling.diagnostics import MAX_RHAT, MIN_ESS, Diagnostics
+
+_HOW_CHECKED = {
+    "fe": "were sampled on the FE model",
+    "delayed-acceptance": "were each tested on the FE model",
+    "reweighted": "were reweighted to the FE model",
+}
+
+
+def misfit_reason(mode: Mode, calibration_residual: float, cause: str | None) -> str:
+    if mode.fits:
+        finding = (
+            f"The best calibration misses its data by {calibration_residual:.0%}, where "
+            f"{MAX_RESIDUAL:.0%} is allowed."
+        )
+    else:
+        finding = (
+            f"The model cannot fit the data: χ² per datum is {mode.chi2_per_datum:.3g} at best, "
+            f"where {MAX_CHI2:g} is allowed, with a discrepancy of {100 * mode.discrepancy:.2g}%."
+        )
+    return f"{finding} " + (f"{cause} With that undone, the data fit." if cause else GENERAL_CAUSES)
+
+
+def judge(posterior: Posterior) -> tuple[Verdict, str]:
+    """For a model that fits the data."""
+    found, gap = posterior.diagnostics, posterior.gap
+    if posterior.method == "laplace":
+        size = f"by an sd of {gap:.2g}" if gap is not None and math.isfinite(gap) else "widely"
+        return "approximate", (
+            "The picture is the best fit, and the error bars come from a Gaussian around it. Its "
+            f"log density differs from the FE posterior's {size}, where {MAX_GAP:g} would be "
+            "negligible. For checked error bars, run without --fast."
+        )
+    if not found.converged:
+        return "unconverged", _why_unconverged(found, len(posterior.draws))
+    if not posterior.follows_fe:
+        return "approximate", (
+            f"The surrogate's log-likelihood differs from the FE model's by an sd of {gap:.2g} "
+            f"over the draws, where {MAX_GAP:g} is allowed, so the mean may be off by up to about "
+            f"{gap:.2g} error bars. To correct it, run without --fast."
+        )
+    how = _HOW_CHECKED.get(posterior.method, "agree with the FE model")
+    return "checked", (
+        f"The model fits the data, the chains converged (R-hat {found.max_rhat:.3f}, "
+        f"{found.min_ess:,.0f} effective samples), and the draws {how}."
+    )
+
+
+def _why_unconverged(found: Diagnostics, chains: int) -> str:
+    if found.stuck:
+        return (
+            "A chain never moved. Remove method, step and start from [sampler], and check that "
+            "the noise is not stated too low."
+        )
+    if math.isnan(found.min_ess):
+        return (
+            "The chains are too short to judge. Raise or remove sampler.draws and max_evaluations."
+        )
+    if chains == 1:
+        return "One chain cannot be compared with another. Set sampler.chains to 4 or more."
+    return (
+        f"The chains have not converged: R-hat is {found.max_rhat:.3f} (at most {MAX_RHAT:g} is "
+        f"allowed), with {found.min_ess:,.0f} effective samples (at least {MIN_ESS}). Under "
+        "[sampler], raise max_evaluations, or ess or draws if you set them."
+    )
