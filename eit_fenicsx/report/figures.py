@@ -33,7 +33,8 @@ def draw_figures(outcome: Outcome) -> Figures:
     domain, field = outcome.domain, outcome.conductivity
     sections, levels = _sections(outcome)
     contacts = np.asarray(outcome.summary.contacts, dtype=float)
-    with report_style():
+    # A failed run leaves infinities, which are drawn as gaps.
+    with report_style(), np.errstate(invalid="ignore"):
         layers = maps.conductivity_layers(field, conductivity_unit(domain))
         conductivity = maps.draw_maps(sections, layers).render()
         class_sheet = contact_sheet = None

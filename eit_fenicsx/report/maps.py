@@ -20,7 +20,7 @@ from eit_fenicsx.report.sheet import ELECTRODE, INK, WIDTH, Sheet
 _LOG_RATIO = 30  # a wider range of σ gets a logarithmic scale
 _SD_DECADES = 4
 # In inches.
-_LEFT, _RIGHT = 0.75, 0.1  # beside a panel
+_LEFT, _RIGHT = 0.9, 0.1  # beside a panel
 _ABOVE, _BELOW = 0.3, 0.6
 _RIM = 0.3  # around the body, for electrode numbers
 _MAX_SIDE = 4.2
@@ -88,7 +88,7 @@ def draw_maps(sections: Sequence[Section], layers: Sequence[Layer]) -> Sheet:
             axes = sheet.axes(left, top + gap, width, height)
             _draw_panel(axes, section, layer, np.array([width, height]) / scale)
             top += gap + height + _BELOW
-        _draw_colour_bar(sheet.axes(left, top + 0.05, width, 0.14), layer)
+        _draw_colour_bar(sheet.axes(left + _RIM, top + 0.05, width - 2 * _RIM, 0.14), layer)
     return sheet
 
 

@@ -34,7 +34,7 @@ def draw_fit(fit: Fit) -> Sheet:
     limits = [*axes.get_xlim(), *axes.get_ylim()]
     span = (min(limits), max(limits))
     axes.plot(span, span, color=MUTED, linewidth=0.7, zorder=1)
-    axes.set(title="Measured against predicted", xlim=span, ylim=span)
+    axes.set(title="Data and model", xlim=span, ylim=span)
     axes.set(xlabel=f"predicted {quantity} (V)", ylabel=f"measured {quantity} (V)")
     axes.locator_params(nbins=4)
 

@@ -1,5 +1,6 @@
 """posterior.nc: the draws in ArviZ's layout, and further groups with every other array."""
 
+from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -90,9 +91,9 @@ def groups(outcome: Outcome) -> dict[str, dict[str, Variable]]:
 
 
 def write(outcome: Outcome, path: Path) -> None:
-    # Through a Python file: HDF5's own locks fail on some cluster file systems, and a full disk
-    # then arrives as a plain OSError.
-    with path.open("w+b") as stream, h5netcdf.File(stream, "w") as file:
+    # Built in memory, because HDF5 crashes the process after a full disk.
+    image = BytesIO()
+    with h5netcdf.File(image, "w") as file:
         file.attrs.update(attributes(outcome))
         for group_name, variables in groups(outcome).items():
             group = file.create_group(group_name)
@@ -104,6 +105,8 @@ def write(outcome: Outcome, path: Path) -> None:
             for name, variable in variables.items():
                 stored = group.create_variable(name, variable.dimensions, data=variable.values)
                 stored.attrs.update(variable.attributes)
+    # Not getbuffer(): held by a traceback, it crashes the collector of early Python 3.12.
+    path.write_bytes(image.getvalue())
 
 
 def read(path: Path, name: str, problem_toml: str, summary: Summary) -> Outcome:

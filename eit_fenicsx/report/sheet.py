@@ -37,7 +37,7 @@ _STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
-    "axes.formatter.limits": (-5, 5),
+    "axes.formatter.limits": (-4, 5),
     "xtick.color": MUTED,
     "ytick.color": MUTED,
     "xtick.labelsize": 9,

@@ -67,8 +67,8 @@ class _Knife:
         origin = self.bounds.mean(axis=0)
         origin[axis] = level + np.copysign(1.37e-4 * (high - low), origin[axis] - level)
         normal, kept = np.eye(3)[axis], [other for other in range(3) if other != axis]
-        face = self.body.slice(normal, origin, generate_triangles=True)
-        lines = self.electrodes.slice(normal, origin)
+        face = self.body.slice(normal, origin=origin, generate_triangles=True)
+        lines = self.electrodes.slice(normal, origin=origin)
         segments, segment_electrode = np.empty((0, 2, 2)), np.empty(0, dtype=int)
         if lines.n_cells:
             segments = np.asarray(lines.points)[:, kept][lines.lines.reshape(-1, 3)[:, 1:]]

@@ -1,0 +1,72 @@
+"""report.html, as a parser sees it."""
+
+import dataclasses
+import typing
+from html.parser import HTMLParser
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from report import synthetic
+
+from eit_fenicsx.inversion.outcome import Verdict
+from eit_fenicsx.report.figures import Figures
+from eit_fenicsx.report.page import render_page
+
+FIGURES = Figures(*[b"png"] * len(dataclasses.fields(Figures)))
+PIECES = ["<script>", "</pre>", "</title>", "<img src=//a>", "&amp;", '"', "'", "<!--", "σ", "x"]
+
+
+class Page(HTMLParser):
+    def __init__(self, outcome):
+        super().__init__()
+        self.elements, self.texts = [], []
+        self.source = render_page(outcome, FIGURES)
+        self.feed(self.source)
+
+    def handle_starttag(self, tag, attrs):
+        self.elements.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def with_text(text):
+    outcome = synthetic.outcome(reason=text, steps=[text], warnings=[text])
+    return Page(dataclasses.replace(outcome, name=text, problem_toml=text))
+
+
+@settings(max_examples=30)
+@given(st.lists(st.sampled_from(PIECES), min_size=1, max_size=6).map("".join))
+def test_users_text_stays_text(text):
+    page = with_text(text)
+    assert page.elements == with_text("plain").elements
+    assert page.texts.count(text) == 5
+
+
+def test_the_page_asks_the_network_for_nothing():
+    page = Page(synthetic.outcome(level_set=True, truth=True))
+    links = [found[key] for _, found in page.elements for key in ("src", "href") if key in found]
+    assert links
+    assert all(link.startswith("data:") for link in links)
+    assert not any(word in page.source for word in ("<script", "url(", "@import", "://"))
+    assert "default-src 'none'" in page.source
+
+
+@pytest.mark.parametrize("verdict", typing.get_args(Verdict))
+def test_the_verdict_comes_before_any_picture(verdict):
+    before, _, _ = Page(synthetic.outcome(verdict=verdict)).source.partition("<img")
+    assert f"<strong>{verdict}</strong>" in before
+    assert ("Do not trust" in before) == (verdict in ("unconverged", "misfit"))
+
+
+def test_the_largest_residual_is_placed_counting_from_1():
+    outcome = synthetic.outcome()
+    outcome.fit.measured[4, 9] = outcome.fit.predicted[4, 9] - 0.05
+    texts = Page(outcome).texts
+    assert texts[texts.index("50 sd") + 1] == "at measurement 10 of pattern 5"
+
+
+@pytest.mark.parametrize(("depth", "unit"), [(None, "S"), (0.07, "S/m")])
+def test_a_body_without_depth_has_a_sheet_conductance(depth, unit):
+    assert f"0.02 {unit}" in Page(synthetic.outcome(synthetic.disc(depth=depth))).texts
