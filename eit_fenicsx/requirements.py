@@ -6,9 +6,9 @@ from eit_fenicsx.errors import InputError
 
 
 def require_dolfinx() -> None:
-    """Also starts MPI, which has to be loaded first."""
+    """Also starts MPI and PETSc."""
     try:
-        import_module("mpi4py.MPI")
+        import_module("eit_fenicsx.forward.runtime")
         import_module("dolfinx")
     except (ImportError, OSError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]

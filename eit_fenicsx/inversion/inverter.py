@@ -13,6 +13,7 @@ from eit_fenicsx.checkpoints import Checkpoints
 from eit_fenicsx.inversion.calibration import MAX_RESIDUAL, Calibration
 from eit_fenicsx.inversion.check import check
 from eit_fenicsx.inversion.correction import Correction, describe_check
+from eit_fenicsx.inversion.descent import spread_starts
 from eit_fenicsx.inversion.fe_model import FEModel
 from eit_fenicsx.inversion.fitting import Prepared, prepare
 from eit_fenicsx.inversion.likelihood import grounded, readings
@@ -23,7 +24,7 @@ from eit_fenicsx.inversion.mesh_error import (
     estimate_mesh_error,
 )
 from eit_fenicsx.inversion.misfit import find_cause
-from eit_fenicsx.inversion.mode import Mode, find_mode, spread_starts, surrogate_minima
+from eit_fenicsx.inversion.mode import Mode, find_mode, surrogate_minima
 from eit_fenicsx.inversion.observation import Observation
 from eit_fenicsx.inversion.outcome import Fit, Outcome, Summary, Verdict
 from eit_fenicsx.inversion.posterior import Posterior, check_start, laplace_posterior, sample

@@ -1,26 +1,24 @@
 """The posterior's mode on the FE model, the discrepancy that it needs, and draws around it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from eit_fenicsx.arrays import Floats
+from eit_fenicsx.inversion.descent import descend, penalty
 from eit_fenicsx.inversion.fe_model import FEModel
 from eit_fenicsx.inversion.gauss_newton import LeastSquares, Minimum
 from eit_fenicsx.inversion.likelihood import Likelihood
 from eit_fenicsx.inversion.observation import Observation
 from eit_fenicsx.inversion.surrogate import Surrogate
 from eit_fenicsx.parallel import Team
-from eit_fenicsx.priors.links import softer_links
 from eit_fenicsx.priors.prior import Prior
 from eit_fenicsx.problem.inference import Noise
 from eit_fenicsx.sampling.hamiltonian import drift
-from eit_fenicsx.sampling.target import BOX_PRECISION
 from eit_fenicsx.sampling.tuning import scale_of
 
 MAX_CHI2 = 2.0
-_STARTS = 4
 _DIFFERENCE = 1e-6
 
 
@@ -60,21 +58,6 @@ class Mode:
         return y
 
 
-def penalty(prior: Prior) -> tuple[Floats, Floats]:
-    """Precision and bound of each parameter.
-
-    A uniform prior gets the Gaussian of its own variance, so that directions which the data leave
-    free rest at the centre of the box and not on its faces.
-    """
-    precision, bound = (BOX_PRECISION, 1.0) if prior.bounded else (1.0, np.inf)
-    return np.full(prior.dimension, precision), np.full(prior.dimension, bound)
-
-
-def spread_starts(prior: Prior, generator: np.random.Generator) -> Floats:
-    """The background, and points halfway to prior draws."""
-    return np.vstack([np.zeros(prior.dimension), 0.5 * prior.draw(generator, _STARTS - 1)])
-
-
 def surrogate_minima(
     surrogate: Surrogate, prior: Prior, likelihood: Likelihood, team: Team, starts: Floats
 ) -> list[Minimum]:
@@ -96,7 +79,7 @@ def find_mode(
     """Start with the discrepancy at its bound, and lower it as far as the fit allows. Collective."""
     prior, share = model.prior, noise.max_discrepancy
     likelihood = observation.likelihood(share)
-    minima = team.map(lambda y: _descend(model, likelihood, y, from_afar=True), list(starts))
+    minima = team.map(lambda y: descend(model, likelihood, y, from_afar=True), list(starts))
     for rounds_left in range(12, -1, -1):
         minima = _distinct(minima)
         resistance = team.once(lambda: model.resistance(minima[0].x[None])[0])
@@ -107,7 +90,7 @@ def find_mode(
         if needed > 0.9 * share:
             break
         share, likelihood = needed, observation.likelihood(needed)
-        minima = team.map(lambda old: _descend(model, likelihood, old.x), minima)  # noqa: B023
+        minima = team.map(lambda old: descend(model, likelihood, old.x), minima)  # noqa: B023
     return mode
 
 
@@ -118,23 +101,6 @@ def _distinct(minima: list[Minimum]) -> list[Minimum]:
         if all((new.x - old.x) @ old.hessian @ (new.x - old.x) > 1 for old in kept):
             kept.append(new)
     return kept
-
-
-def _descend(model: FEModel, likelihood: Likelihood, y: Floats, from_afar: bool = False) -> Minimum:
-    for link in softer_links(model.prior.link) if from_afar else []:
-        softer = replace(model, prior=replace(model.prior, link=link))
-        y = _least_squares(softer, likelihood).minimise(y, iterations=8, tolerance=0.5).x
-    return _least_squares(model, likelihood).minimise(y)
-
-
-def _least_squares(model: FEModel, likelihood: Likelihood) -> LeastSquares:
-    def linearise(y: Floats) -> tuple[Floats, Floats]:
-        resistance, derivatives, _ = model.jacobian(y)
-        return likelihood.whitened_residual(resistance), likelihood.whitened(derivatives)
-
-    return LeastSquares(
-        lambda y: likelihood.misfit(model.resistance(y)), linearise, *penalty(model.prior)
-    )
 
 
 def _needed_discrepancy(mode: Mode, observation: Observation, least: float) -> float:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from eit_fenicsx.arrays import Floats
 from eit_fenicsx.checkpoints import Rounds
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.interpolation.growth import Growth
