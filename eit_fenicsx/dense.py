@@ -12,6 +12,14 @@ from eit_fenicsx.simd import LANES, fma, load, splat, sqrt, store
 
 
 @njit(cache=True)
+def empty_lanes(rows: int) -> Floats:
+    """An unset array (rows, LANES) in which no row straddles a cache line."""
+    raw = np.empty(rows * LANES + 8)
+    start = -np.intp(raw.ctypes.data) % 64 // 8
+    return raw[start : start + rows * LANES].reshape(rows, LANES)
+
+
+@njit(cache=True)
 def to_lanes(vectors: Floats, first: int, lanes: Floats) -> None:
     """Copy LANES rows from `first` on into the columns of `lanes`, repeating the last if short."""
     for lane in range(LANES):
@@ -94,7 +102,7 @@ def dot_rows(vectors: Floats, matrix: Floats) -> Floats:
     """vectors (n, columns) @ matrixᵀ (columns, rows)."""
     rows, columns = matrix.shape
     out = np.empty((len(vectors), rows))
-    source, target = np.empty((columns, LANES)), np.empty((rows, LANES))
+    source, target = empty_lanes(columns), empty_lanes(rows)
     for first in range(0, len(vectors), LANES):
         to_lanes(vectors, first, source)
         dot_rows_in_lanes(matrix, source, target)
@@ -107,7 +115,7 @@ def combine_rows(weights: Floats, matrix: Floats) -> Floats:
     """weights (n, rows) @ matrix (rows, columns)."""
     rows, columns = matrix.shape
     out = np.empty((len(weights), columns))
-    source, target = np.empty((rows, LANES)), np.empty((columns, LANES))
+    source, target = empty_lanes(rows), empty_lanes(columns)
     for first in range(0, len(weights), LANES):
         to_lanes(weights, first, source)
         combine_rows_in_lanes(matrix, source, target)
@@ -116,24 +124,30 @@ def combine_rows(weights: Floats, matrix: Floats) -> Floats:
 
 
 @njit(cache=True)
+def invert_in_lanes(a: Floats, k: int) -> None:
+    """Invert symmetric matrices (k · k, LANES) in place; NaN where not positive definite."""
+    for p in range(k):
+        root = sqrt(load(a, p * k + p))
+        scale = splat(1.0) / (root * root)
+        store(a, p * k + p, splat(1.0))
+        for j in range(k):
+            store(a, p * k + j, load(a, p * k + j) * scale)
+        for i in range(k):
+            if i != p:
+                factor = splat(0.0) - load(a, i * k + p)
+                store(a, i * k + p, splat(0.0))
+                for j in range(k):
+                    store(a, i * k + j, fma(factor, load(a, p * k + j), load(a, i * k + j)))
+
+
+@njit(cache=True)
 def positive_inverse(matrices: Floats) -> Floats:
     """Inverses of symmetric matrices (n, k, k); NaN for one that is not positive definite."""
     count, k, _ = matrices.shape
     out = np.empty((count, k * k))
-    a = np.empty((k * k, LANES))
+    a = empty_lanes(k * k)
     for first in range(0, count, LANES):
         to_lanes(matrices.reshape(count, k * k), first, a)
-        for p in range(k):
-            root = sqrt(load(a, p * k + p))
-            scale = splat(1.0) / (root * root)
-            store(a, p * k + p, splat(1.0))
-            for j in range(k):
-                store(a, p * k + j, load(a, p * k + j) * scale)
-            for i in range(k):
-                if i != p:
-                    factor = splat(0.0) - load(a, i * k + p)
-                    store(a, i * k + p, splat(0.0))
-                    for j in range(k):
-                        store(a, i * k + j, fma(factor, load(a, p * k + j), load(a, i * k + j)))
+        invert_in_lanes(a, k)
         from_lanes(a, out, first)
     return out.reshape(count, k, k)

@@ -1,118 +1,133 @@
-"""Compiled evaluation of Σ α_ν H_ν(y) and its derivatives, LANES points at a time.
+"""Compiled evaluation of Σ c_ν L_ν(y) and its gradient, LANES points at a time.
 
-Term 0 is constant. Every other is H = H[parent] · slope · (y[axis] − root), with `links` holding
-(parent, axis) and `lines` holding (slope, root). The other arguments are the fields of `Strips`.
+Rows offsets[j]…offsets[j + 1] − 1 of a table of *factors* hold L_0(y_j), L_1(y_j), …. Term 0 is
+constant, and every other is an earlier term times one factor, as its row of `links` says.
+The first `split` terms multiply the *head*, in double precision. The rest multiply the *tail*, then
+the *turn* if it has any strips, both in single precision, and then `scale`.
 """
 
 import numpy as np
 from numba import njit
 
 from eit_fenicsx.arrays import Floats, Ints
-from eit_fenicsx.dense import from_lanes, to_lanes
-from eit_fenicsx.interpolation.strips import WIDTH, combine_lanes, combine_one, dot_lanes
+from eit_fenicsx.dense import empty_lanes, from_lanes, to_lanes
+from eit_fenicsx.interpolation.strips import Strips, multiply
 from eit_fenicsx.simd import LANES, fma, load, splat, store
 
-
-@njit(cache=True)
-def _fill_basis(links: Ints, lines: Floats, y: Floats, basis: Floats) -> None:
-    store(basis, 0, splat(1.0))
-    for term in range(1, len(links)):
-        factor = splat(lines[term, 0]) * (load(y, links[term, 1]) - splat(lines[term, 1]))
-        store(basis, term, load(basis, links[term, 0]) * factor)
+type Terms = tuple[Ints, Ints, Floats]  # links, offsets and the recurrence b
+type Coefficients = tuple[int, float, Strips, Strips, Strips]  # split, scale, head, tail, turn
 
 
 @njit(cache=True)
-def _clear(lanes: Floats) -> None:
-    for row in range(lanes.size // LANES):
-        store(lanes, row, splat(0.0))
+def _tabulate(offsets: Ints, b: Floats, y: Floats, factors: Floats, slopes: Floats) -> None:
+    for axis in range(len(y)):
+        t = load(y, axis)
+        value, slope = splat(1.0), splat(0.0)
+        last_value = last_slope = splat(0.0)
+        for k in range(1, offsets[axis + 1] - offsets[axis]):
+            over, back = splat(1 / b[k]), splat(b[k - 1])
+            slope, last_slope = (value + t * slope - back * last_slope) * over, slope
+            value, last_value = (t * value - back * last_value) * over, value
+            store(factors, offsets[axis] + k, value)
+            store(slopes, offsets[axis] + k, slope)
 
 
 @njit(cache=True)
-def evaluate(
-    links: Ints,
-    lines: Floats,
-    outputs: int,
-    starts: Ints,
-    terms: Ints,
-    coefficients: Floats,
-    points: Floats,
-) -> Floats:
+def _multiply_out(links: Ints, factors: Floats, basis: Floats) -> None:
+    """Fill `basis`, which has a column for each lane or for the first only."""
+    basis[0] = 1.0
+    if basis.shape[1] == 1:
+        for term in range(1, len(links)):
+            basis[term, 0] = basis[links[term, 0], 0] * factors[links[term, 1], 0]
+    else:
+        for term in range(1, len(links)):
+            store(basis, term, load(basis, links[term, 0]) * load(factors, links[term, 1]))
+
+
+@njit(cache=True)
+def _single(doubles: Floats) -> np.ndarray:
+    singles = np.empty(doubles.shape, np.float32)
+    source, target = doubles.reshape(-1), singles.reshape(-1)
+    for i in range(len(source)):
+        target[i] = source[i]
+    return singles
+
+
+@njit(cache=True)
+def evaluate(terms: Terms, coefficients: Coefficients, outputs: int, points: Floats) -> Floats:
     """Values (n, outputs) at points (n, J)."""
-    values = np.empty((len(points), outputs))
-    y, basis = np.empty((points.shape[1], LANES)), np.empty((len(links), LANES))
-    sums = np.empty((LANES, (len(starts) - 1) * WIDTH))
+    links, offsets, b = terms
+    split, scale, head, tail, turn = coefficients
+    values, y = np.empty((len(points), outputs)), empty_lanes(points.shape[1])
+    factors, slopes = empty_lanes(offsets[-1]), empty_lanes(offsets[-1])
+    basis = np.empty((len(links), 1)) if len(points) == 1 else empty_lanes(len(links))
     for first in range(0, len(points), LANES):
+        count = min(LANES, len(points) - first)
         to_lanes(points, first, y)
-        _fill_basis(links, lines, y, basis)
-        _clear(sums)
-        if first == len(points) - 1:
-            combine_one(starts, terms, coefficients, basis, sums)
-        else:
-            combine_lanes(starts, terms, coefficients, basis, sums)
-        for lane in range(min(LANES, len(points) - first)):
+        _tabulate(offsets, b, y, factors, slopes)
+        _multiply_out(links, factors, basis)
+        large = multiply(basis.T[:, :split], count, head)
+        small = multiply(_single(basis[split:]).T[:, :], count, tail)
+        if len(turn[1]):
+            small = multiply(small, count, turn)
+        for lane in range(count):
             for output in range(outputs):
-                values[first + lane, output] = sums[lane, output]
+                values[first + lane, output] = large[lane, output] + scale * small[lane, output]
     return values
 
 
 @njit(cache=True)
-def pull_back(
-    links: Ints,
-    lines: Floats,
-    starts: Ints,
-    terms: Ints,
-    coefficients: Floats,
-    points: Floats,
-    cotangents: Floats,
-) -> Floats:
-    """Gradients (n, J) of cotangent · value, by one sweep from the leaves to the root."""
-    gradients = np.empty((len(points), points.shape[1]))
-    y, gradient = np.empty((points.shape[1], LANES)), np.empty((points.shape[1], LANES))
-    basis, adjoint = np.empty((len(links), LANES)), np.empty((len(links), LANES))
-    cotangent = np.empty(((len(starts) - 1) * WIDTH, LANES))
-    _clear(cotangent)
-    for first in range(0, len(points), LANES):
-        to_lanes(points, first, y)
-        to_lanes(cotangents, first, cotangent)
-        _fill_basis(links, lines, y, basis)
-        _clear(adjoint)
-        _clear(gradient)
-        dot_lanes(starts, terms, coefficients, cotangent, adjoint)
-        for term in range(len(links) - 1, 0, -1):
-            parent, axis = links[term, 0], links[term, 1]
-            weight = load(adjoint, term) * splat(lines[term, 0])
-            offset = load(y, axis) - splat(lines[term, 1])
-            store(adjoint, parent, fma(weight, offset, load(adjoint, parent)))
-            store(gradient, axis, fma(weight, load(basis, parent), load(gradient, axis)))
-        from_lanes(gradient, gradients, first)
-    return gradients
+def _adjoints(transposed: Coefficients, cotangents: Floats, adjoint: Floats) -> None:
+    """adjoint (terms, LANES) = the coefficients times up to LANES cotangents."""
+    split, scale, head, tail, turn = transposed
+    count, outputs = cotangents.shape
+    padded, sizes = np.zeros((LANES, outputs)), np.empty(LANES)
+    # Scaled to fit the range of single precision.
+    singles = np.empty((LANES, outputs), np.float32)
+    for lane in range(LANES):
+        cotangent, size = cotangents[min(lane, count - 1)], 1e-300
+        for output in range(outputs):
+            size = max(size, abs(cotangent[output]))
+        for output in range(outputs):
+            padded[lane, output] = cotangent[output]
+            singles[lane, output] = cotangent[output] * (1 / size)
+        sizes[lane] = scale * size
+    if len(turn[1]):
+        singles = multiply(singles, count, turn)
+    large, small = multiply(padded, count, head), multiply(singles, count, tail)
+    # Spare lanes get zeros, because stray subnormal numbers would slow the others down.
+    large[count:], small[count:] = 0, 0
+    for term in range(split):
+        for lane in range(LANES):
+            adjoint[term, lane] = large[lane, term]
+    rest = adjoint[split:]
+    for term in range(len(rest)):
+        for lane in range(LANES):
+            rest[term, lane] = sizes[lane] * small[lane, term]
 
 
 @njit(cache=True)
-def differentiate(
-    links: Ints, lines: Floats, starts: Ints, terms: Ints, coefficients: Floats, points: Floats
-) -> Floats:
-    """The Jacobian (J, strips · WIDTH) at points (1, J): the same sweep, with outputs in lanes."""
-    dimension, strips = points.shape[1], len(starts) - 1
-    jacobian = np.empty((dimension, strips * WIDTH))
-    y, basis = np.empty((dimension, LANES)), np.empty((len(links), LANES))
-    adjoint = np.empty((len(links), WIDTH))
-    to_lanes(points, np.intp(0), y)
-    _fill_basis(links, lines, y, basis)
-    _clear(jacobian)
-    for strip in range(strips):
-        _clear(adjoint)
-        for entry in range(starts[strip], starts[strip + 1]):
-            for half in range(2):
-                row = 2 * np.intp(terms[entry]) + half
-                store(adjoint, row, load(adjoint, row) + load(coefficients, 2 * entry + half))
+def pull_back(terms: Terms, transposed: Coefficients, points: Floats, cotangents: Floats) -> Floats:
+    """Gradients (n, J) of cotangent · value, by one sweep from the last term to the first."""
+    links, offsets, b = terms
+    gradients, y = np.empty(points.shape), empty_lanes(points.shape[1])
+    factors, slopes = empty_lanes(offsets[-1]), empty_lanes(offsets[-1])
+    basis, adjoint = empty_lanes(len(links)), empty_lanes(len(links))
+    by_factor = empty_lanes(offsets[-1])
+    for first in range(0, len(points), LANES):
+        to_lanes(points, first, y)
+        _tabulate(offsets, b, y, factors, slopes)
+        _multiply_out(links, factors, basis)
+        _adjoints(transposed, cotangents[first : first + LANES], adjoint)
+        by_factor[:] = 0.0
         for term in range(len(links) - 1, 0, -1):
-            parent, axis, slope = links[term, 0], links[term, 1], lines[term, 0]
-            factor = splat(slope * (points[0, axis] - lines[term, 1]))
-            derivative = splat(slope * basis[parent, 0])
-            for half in range(2):
-                own, above = load(adjoint, 2 * term + half), 2 * parent + half
-                store(adjoint, above, fma(own, factor, load(adjoint, above)))
-                row = 2 * (axis * strips + strip) + half
-                store(jacobian, row, fma(own, derivative, load(jacobian, row)))
-    return jacobian
+            own, base, factor = load(adjoint, term), links[term, 0], links[term, 1]
+            store(adjoint, base, fma(own, load(factors, factor), load(adjoint, base)))
+            store(by_factor, factor, fma(own, load(basis, base), load(by_factor, factor)))
+        for axis in range(len(y)):
+            total = splat(0.0)
+            for row in range(offsets[axis] + 1, offsets[axis + 1]):
+                total = fma(load(by_factor, row), load(slopes, row), total)
+            store(y, axis, total)
+        from_lanes(y, gradients, first)
+    return gradients

@@ -7,18 +7,13 @@ import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.interpolation.candidates import Candidates
+from eit_fenicsx.interpolation.compression import Parts
 from eit_fenicsx.interpolation.forecast import add_batch
 from eit_fenicsx.interpolation.interpolant import Interpolant
-from eit_fenicsx.interpolation.lower_set import (
-    DEGREE,
-    LowerSet,
-    lengthened,
-    spread,
-    subtree,
-)
+from eit_fenicsx.interpolation.legendre import newton_in_legendre
+from eit_fenicsx.interpolation.lower_set import DEGREE, LowerSet, lengthened, spread
 from eit_fenicsx.interpolation.nodes import NodeOrder, newton_basis
-from eit_fenicsx.interpolation.strips import Strips
-from eit_fenicsx.interpolation.surplus import measure_terms, subtract_lower_terms
+from eit_fenicsx.interpolation.surplus import change_basis, measure_terms, subtract_lower_terms
 
 type Rule = Literal["greedy", "isotropic"]
 
@@ -89,9 +84,7 @@ class Growth:
             raise ValueError("the function is not finite at a node")
         first, indices, basis = self.solves, self._indices, self._basis
         surpluses = self._append(values)
-        subtract_lower_terms(
-            indices.tree, indices.table, first, basis.nodes, basis.slopes, surpluses
-        )
+        subtract_lower_terms(indices.tree, indices.table, first, basis.at_nodes, surpluses)
         self._measure(first)
 
     def interpolant(self, candidates: bool = True, members: int | None = None) -> Interpolant:
@@ -100,12 +93,16 @@ class Growth:
             raise ValueError("no values have been told yet")
         if members is not None and (candidates or not 1 <= members <= self.set_size):
             raise ValueError(f"members needs candidates=False and must be in 1…{self.set_size}")
+        indices, rows = self._indices, self._surpluses[: members or self.solves]
         if self._candidates and not candidates:
             chosen = np.sort(self._candidates.members[:members])
+            indices, rows = indices.subset(chosen), self._surpluses[chosen]
         else:
-            chosen = np.arange(members or self.solves)
-        tree = subtree(self._indices.tree, chosen)
-        return Interpolant(self.dimension, self.nodes, tree, Strips.of(self._surpluses[chosen]))
+            rows = rows.copy()
+        tree = indices.tree[: len(rows)].copy()
+        matrix = newton_in_legendre(self._basis, tree[:, DEGREE].max())
+        change_basis(indices.tree, indices.table, matrix, rows)
+        return Interpolant(self.dimension, tree, Parts(rows, rows[:0], rows[:0]))
 
     def state(self) -> dict[str, np.ndarray]:
         """All that `from_state` needs. This is the stored format of a surrogate.

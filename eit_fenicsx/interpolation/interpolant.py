@@ -1,132 +1,87 @@
-"""A polynomial Σ α_ν H_ν(y) in the Newton basis, with its derivatives."""
+"""A polynomial Σ c_ν L_ν(y) in the orthonormal Legendre basis, with its derivatives."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
-from eit_fenicsx.arrays import Bools, Floats, Ints
-from eit_fenicsx.dense import combine_rows, dot_rows
-from eit_fenicsx.interpolation.evaluation import differentiate, evaluate, pull_back
-from eit_fenicsx.interpolation.lower_set import (
-    AXIS,
-    DEGREE,
-    PARENT,
-    spread,
-    subtree,
-    with_ancestors,
-)
-from eit_fenicsx.interpolation.nodes import NodeOrder, newton_basis
-from eit_fenicsx.interpolation.strips import WIDTH, Strips
-from eit_fenicsx.interpolation.surplus import measure_terms
-
-# Turning outputs to their principal axes costs as much as `outputs` more terms in each evaluation.
-_TERMS_PER_TURNED_OUTPUT = 4
-_MOST_TURNED_OUTPUTS = 1024
-_PRUNING_POINTS = 512
-# Room for the sampling error of an rms over that many points.
-_PRUNING_MARGIN = 0.9
+from eit_fenicsx.arrays import Floats, Ints
+from eit_fenicsx.interpolation.compression import Parts, compress
+from eit_fenicsx.interpolation.evaluation import Coefficients, evaluate, pull_back
+from eit_fenicsx.interpolation.legendre import recurrence
+from eit_fenicsx.interpolation.lower_set import AXIS, DEGREE, bases, spread, subtree
+from eit_fenicsx.interpolation.strips import cut, join
 
 
 class Interpolant:
-    """Made by `Growth.interpolant`. Results do not depend on how points are grouped, to the bit.
+    """Made by `Growth.interpolant`. Results do not depend on how points are grouped, to the bit."""
 
-    The value is Σ α_ν H_ν(y), times the orthogonal matrix `turn` if there is one.
-    """
+    def __init__(self, dimension: int, tree: Ints, parts: Parts) -> None:
+        self.dimension, self.outputs, self.size = dimension, parts.head.shape[1], len(tree)
+        self._tree, self._shapes = tree, [part.shape for part in parts]
+        highest = np.zeros(dimension, np.int64)
+        np.maximum.at(highest, tree[:, AXIS], tree[:, DEGREE])
+        offsets = np.cumsum([0, *(highest + 1)])
+        links = np.column_stack([bases(tree), offsets[tree[:, AXIS]] + tree[:, DEGREE]])
+        self._terms = links.astype(np.uint32), offsets, recurrence(highest.max())
+        # Scaled to fit the range of single precision.
+        scale = float(np.abs(parts.tail).max(initial=0)) or 1.0
+        tail, turn = (parts.tail / scale).astype(np.float32), parts.turn.astype(np.float32)
+        self._coefficients = len(parts.head), scale, cut(parts.head), cut(tail), cut(turn)
 
-    def __init__(
-        self,
-        dimension: int,
-        nodes: NodeOrder,
-        tree: Ints,
-        strips: Strips,
-        turn: Floats | None = None,
-    ) -> None:
-        self.dimension, self.outputs, self.size = dimension, strips.outputs, len(tree)
-        self._nodes, self._tree, self._strips, self._turn = nodes, tree, strips, turn
-        degree = tree[:, DEGREE]
-        self._basis = newton_basis(degree.max(), nodes)
-        links = np.ascontiguousarray(tree[:, [PARENT, AXIS]])
-        lines = np.column_stack([self._basis.slopes[degree], self._basis.nodes[degree - 1]])
-        self._for_values = (links, lines, *strips)
-        self._for_derivatives = (links, lines, strips.starts, strips.terms, strips.coefficients)
+    @property
+    def multiplications(self) -> int:
+        """By coefficients, for one value."""
+        return sum(rows.size for _, rows in self._coefficients[2:])
 
     def __call__(self, y: Floats) -> Floats:
         """Values (n, outputs) at y (n, J), inside the box or outside."""
-        return self._values(self._points(y))
+        return evaluate(self._terms, self._coefficients, self.outputs, self._points(y))
 
     def linearise(self, y: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Values, and the map from cotangents (n, outputs) to gradients (n, J) at the same y."""
-        points = self._points(y)
-        values = self._values(points)
+        # A copy, since a sampler moves its points in place while it holds the pullback.
+        points = self._points(y).copy()
+        values = evaluate(self._terms, self._coefficients, self.outputs, points)
         shape = values.shape
 
         def pullback(cotangent: Floats) -> Floats:
             cotangent = np.ascontiguousarray(cotangent, float)
             if cotangent.shape != shape:
                 raise ValueError(f"expected cotangents of shape {shape}, got {cotangent.shape}")
-            if self._turn is not None:
-                cotangent = dot_rows(cotangent, self._turn)
-            return pull_back(*self._for_derivatives, points, cotangent)
+            return pull_back(self._terms, self._transposed, points, cotangent)
 
         return values, pullback
 
-    def jacobian(self, y: Floats) -> Floats:
-        """Derivatives (J, outputs) at one point y (J,)."""
-        padded = differentiate(*self._for_derivatives, self._points(np.asarray(y)[None]))
-        jacobian = np.ascontiguousarray(padded[:, : self.outputs])
-        return jacobian if self._turn is None else combine_rows(jacobian, self._turn)
-
     def degrees(self) -> Ints:
-        """The multi-indices (size, J), in the order in which they were solved."""
+        """The multi-indices (size, J): in the order in which they were solved, until pruned."""
         degrees = np.zeros((self.size, self.dimension))
         spread(self._tree, 0, np.arange(self.size, dtype=float), degrees)
         return degrees.astype(np.int64)
 
     def pruned(self, tolerance: float) -> "Interpolant":
-        """A cheaper polynomial, within `tolerance` of this one in rms 2-norm over the box."""
+        """A cheaper polynomial, within `tolerance` of this one in rms 2-norm over the box.
+
+        Its small terms are summed in single precision, with errors of about tolerance / 1000.
+        """
         if not 0 <= tolerance < np.inf:
             raise ValueError(f"the tolerance must be finite and not negative, not {tolerance}")
-        matrix, turn = self._strips.matrix(self.size), self._turn
-        norms = np.empty(self.size)
-        measure_terms(self._tree, 0, self._basis.rms, np.ones((self.size, 1)), norms)
-        norms[0] = 0  # the constant has no say in the axes, and is always kept
-        if turn is None and self.outputs <= min(
-            self.size // _TERMS_PER_TURNED_OUTPUT, _MOST_TURNED_OUTPUTS
-        ):
-            # Along the principal axes, most terms matter in the first few strips only.
-            weighted = matrix * norms[:, None]
-            turn = np.linalg.eigh(weighted.T @ weighted)[1].T[::-1].copy()
-            matrix = matrix @ turn.T
-        kept = self._entries_to_keep(matrix, norms, _PRUNING_MARGIN * tolerance)
-        chosen = np.flatnonzero(with_ancestors(self._tree, kept.any(axis=1)))
-        strips = Strips.of(matrix[chosen], kept[chosen])
-        return Interpolant(self.dimension, self._nodes, subtree(self._tree, chosen), strips, turn)
+        head, tail, turn = self._matrices()
+        matrix = Parts(head, self._coefficients[1] * tail.astype(float), turn).matrix()
+        chosen, parts = compress(self._tree, matrix, tolerance)
+        return Interpolant(self.dimension, subtree(self._tree, chosen), parts)
 
-    def _entries_to_keep(self, matrix: Floats, norms: Floats, tolerance: float) -> Bools:
-        squares = np.add.reduceat(matrix**2, np.arange(0, self.outputs, WIDTH), axis=1)[1:]
-        squares *= norms[1:, None] ** 2
-        order = np.argsort(squares, axis=None, kind="stable")
-        totals = np.sqrt(np.cumsum(squares.ravel()[order]))
-        points = np.random.default_rng(0).uniform(-1, 1, (_PRUNING_POINTS, self.dimension))
-        # The terms are not orthogonal, so their squares are a guess, which a sample then checks.
-        allowed = tolerance
-        while True:
-            dropped = np.zeros((self.size, squares.shape[1]), bool)
-            count = np.searchsorted(totals, allowed, side="right")
-            dropped[1:].flat[order[:count]] = True
-            rest = Interpolant(self.dimension, self._nodes, self._tree, Strips.of(matrix, dropped))
-            error = np.linalg.norm(rest(points)) / np.sqrt(len(points))
-            if error <= tolerance or totals[count - 1] == 0:
-                return ~dropped
-            allowed = totals[count - 1] * _PRUNING_MARGIN * tolerance / error
+    def _matrices(self) -> list[np.ndarray]:
+        pairs = zip(self._coefficients[2:], self._shapes, strict=True)
+        return [join(strips, *shape) for strips, shape in pairs]
+
+    @cached_property
+    def _transposed(self) -> Coefficients:
+        head, tail, turn = (cut(matrix.T) for matrix in self._matrices())
+        return *self._coefficients[:2], head, tail, turn
 
     def _points(self, y: Floats) -> Floats:
-        # A copy, since a sampler moves its points in place while it holds the pullback.
-        points = np.array(y, float, order="C")
+        points = np.ascontiguousarray(y, float)
         if points.ndim != 2 or points.shape[1] != self.dimension:
             raise ValueError(f"expected points of shape (n, {self.dimension}), got {points.shape}")
         return points
-
-    def _values(self, points: Floats) -> Floats:
-        values = evaluate(*self._for_values, points)
-        return values if self._turn is None else combine_rows(values, self._turn)

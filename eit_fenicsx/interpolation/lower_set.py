@@ -5,6 +5,9 @@ is not zero, and comes after all indices below it. A hash table finds a child fr
 The *runs* of ν are the pairs (j, ν_j) with ν_j > 0, last axis first.
 """
 
+from copy import copy
+from typing import Self
+
 import numpy as np
 from numba import njit
 
@@ -47,11 +50,20 @@ class LowerSet:
         if self.size < wanted:
             raise ValueError(f"index {self.size} is repeated or does not keep the set lower")
 
+    def subset(self, chosen: Ints) -> Self:
+        """The chosen indices, which must ascend and be a lower set themselves."""
+        part = copy(self)
+        part.tree, part.size = subtree(self.tree, chosen), len(chosen)
+        part.reserve(1)  # which makes a new table, since the tree is full
+        return part
+
 
 def subtree(tree: Ints, chosen: Ints) -> Ints:
-    """The tree of the chosen indices, which must ascend and include their parents."""
+    """The tree of the chosen indices, each of which must come after its parent."""
+    position = np.empty(len(tree), np.int64)
+    position[chosen] = np.arange(len(chosen))
     tree = tree[chosen]
-    tree[:, PARENT] = np.searchsorted(chosen, tree[:, PARENT])
+    tree[:, PARENT] = position[tree[:, PARENT]]
     return tree
 
 
@@ -174,10 +186,18 @@ def spread(tree: Ints, first: int, by_degree: Floats, out: Floats) -> None:
 
 
 @njit(cache=True)
-def with_ancestors(tree: Ints, marked: Bools) -> Bools:
-    """Mark the root and the ancestors of every marked index too, in place."""
-    marked[0] = True
-    for index in range(len(marked) - 1, 0, -1):
-        if marked[index]:
-            marked[tree[index, PARENT]] = True
-    return marked
+def raise_ancestors(tree: Ints, sizes: Floats) -> Floats:
+    """Make each size at least that of every descendant, in place."""
+    for index in range(len(sizes) - 1, 0, -1):
+        sizes[tree[index, PARENT]] = max(sizes[tree[index, PARENT]], sizes[index])
+    return sizes
+
+
+@njit(cache=True)
+def bases(tree: Ints) -> Ints:
+    """For each index, the one that is the same but for a zero on its last axis."""
+    found = tree[:, PARENT].copy()
+    for index in range(len(tree)):
+        if tree[index, DEGREE] > 1:
+            found[index] = found[found[index]]
+    return found

@@ -32,12 +32,12 @@ def leja_nodes(count: int, order: NodeOrder) -> Floats:
 
 @dataclass(frozen=True)
 class NewtonBasis:
-    """h_0 = 1 and h_k(t) = h_{k−1}(t) · slopes[k] · (t − nodes[k−1]), with norms on [−1, 1]."""
+    """h_0 = 1 and h_k(t) = h_{k−1}(t) · slopes[k] · (t − nodes[k−1])."""
 
     nodes: Floats
     slopes: Floats
-    rms: Floats
-    largest: Floats
+    at_nodes: Floats  # h_i(z_k) at [k, i]
+    largest: Floats  # max |h_k| on [−1, 1]
 
 
 def newton_basis(degree: int, order: NodeOrder) -> NewtonBasis:
@@ -48,16 +48,12 @@ def newton_basis(degree: int, order: NodeOrder) -> NewtonBasis:
 @cache
 def _tabulate(count: int, order: NodeOrder) -> NewtonBasis:
     nodes = leja_nodes(count, order)
-    angles = np.linspace(0, np.pi, _NORM_GRID + 1)
-    weights = np.sin(angles) / np.sin(angles).sum()
-    points = np.concatenate([nodes, np.cos(angles)])
-    slopes, rms, largest = np.ones((3, count))
+    points = np.concatenate([nodes, np.cos(np.linspace(0, np.pi, _NORM_GRID + 1))])
+    slopes, largest, at_nodes = np.ones(count), np.ones(count), np.ones((count, count))
     values = np.ones_like(points)
     for k in range(1, count):
         values *= points - nodes[k - 1]
         slopes[k] = 1 / values[k]
         values *= slopes[k]
-        on_grid = values[count:]
-        rms[k] = np.sqrt((weights * on_grid**2).sum())
-        largest[k] = max(1.0, np.abs(on_grid).max())
-    return NewtonBasis(nodes, slopes, rms, largest)
+        at_nodes[:, k], largest[k] = values[:count], max(1.0, np.abs(values[count:]).max())
+    return NewtonBasis(nodes, slopes, at_nodes, largest)
