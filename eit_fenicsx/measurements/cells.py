@@ -153,10 +153,8 @@ def _separator(sample: list[str], decimal: str | None) -> str | None:
     if not any("," in line for line in unquoted):
         return None
     words = [line.split() for line in unquoted]
-    if decimal != "." and all(_COMMA_NUMBER.fullmatch(word) for line in words for word in line):
-        if decimal == "," or any(len(line) > 1 for line in words):
-            return None
-    return ","
+    spaced = decimal == "," or (not decimal and any(len(line) > 1 for line in words))
+    return None if spaced and all(_COMMA_NUMBER.fullmatch(w) for ws in words for w in ws) else ","
 
 
 def _is_mostly_digits(line: str) -> bool:

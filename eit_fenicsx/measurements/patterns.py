@@ -92,7 +92,7 @@ def make_protocol(
         len(probes) != electrodes or ((currents > 0) & touched(currents)).sum(1).max() > 1
     ):
         raise InputError(
-            'patterns.order = "rotating" starts each pattern\'s readings at its source, so it needs '
+            'patterns.order = "rotating" starts the readings at the source electrode, so it needs '
             'one source a pattern and one measurement an electrode. Use "fixed".'
         )
     if not patterns.driven and on_driven(currents, probes).all():

@@ -1,6 +1,7 @@
 """From a data file of any known format, recognised by its content, to a frame in SI units."""
 
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -25,14 +26,16 @@ from eit_fenicsx.problem.measurements import Data, Patterns
 from eit_fenicsx.tables import without_empty_margins
 from eit_fenicsx.text import decode, read_bytes
 
+Source = str | PathLike[str] | Floats
+
 _PREFIXES = {"m": 1e-3, "u": 1e-6}
 _ACT3_ELECTRODES = 32
 
 
-def read_frame(source: Path | Floats, patterns: Patterns, data: Data, electrodes: int) -> Frame:
+def read_frame(source: Source, patterns: Patterns, data: Data, electrodes: int) -> Frame:
     """An array is taken as a bare table."""
-    if isinstance(source, Path):
-        recording, name = read_recording(source, data, electrodes), str(source)
+    if isinstance(source, str | PathLike):
+        recording, name = read_recording(Path(source), data, electrodes), str(source)
     else:
         recording, name = _from_array(source), "The array of voltages"
     return to_frame(recording, patterns, data, electrodes, name)
