@@ -129,7 +129,7 @@ def _draw_colour_bar(axes: Axes, layer: Layer) -> None:
         bar.locator = LogLocator(subs=(1, 3) if decades < 3 else (1,), numticks=7)
         bar.formatter = FuncFormatter(lambda value, _: f"{value:g}")
     else:
-        bar.locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10])
+        bar.locator = MaxNLocator(4, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3)
 
 
 def _range(values: Floats) -> tuple[float, float]:

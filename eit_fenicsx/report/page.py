@@ -125,7 +125,7 @@ def _fit(outcome: Outcome, figures: Figures) -> Markup:
         caption += " Voltages are changes from the reference frame."
     rows = [
         (
-            "χ² per reading",
+            "χ² per datum",
             _number(summary.chi2_per_datum),
             "about 1 in a good fit; above 2 is a misfit",
         ),

@@ -140,3 +140,12 @@ def test_a_foreign_summary_is_refused(tmp_path, change, words):
     path.write_text(json.dumps(json.loads(path.read_bytes()) | change))
     with pytest.raises(InputError, match=words):
         read_results(path.parent)
+
+
+def test_the_manual_names_every_file_and_field(written):
+    names = {*RESULT_FILES, *json.loads((written / "summary.json").read_bytes())}
+    names |= {*pyvista.read(written / "conductivity.vtu").cell_data}
+    for group, content in posterior_tree(OUTCOME).children.items():
+        names |= {f"{group}/{variable}" for variable in content.data_vars}
+    manual = (Path(__file__).parents[2] / "docs" / "report.md").read_text("utf-8")
+    assert not {name for name in names if f"`{name}`" not in manual}
