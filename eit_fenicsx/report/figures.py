@@ -10,7 +10,7 @@ from eit_fenicsx.report.electrode_map import draw_electrode_map
 from eit_fenicsx.report.section import Section, whole_section
 from eit_fenicsx.report.sheet import WIDTH, Sheet, png, report_style
 from eit_fenicsx.report.units import conductivity_unit, contact_unit
-from eit_fenicsx.report.verdicts import BADGES
+from eit_fenicsx.report.verdicts import BADGES, estimate_name
 
 _NAME_LENGTH = 60
 
@@ -35,7 +35,9 @@ def draw_figures(outcome: Outcome) -> Figures:
     contacts = np.asarray(outcome.summary.contacts, dtype=float)
     # A failed run leaves infinities, which are drawn as gaps.
     with report_style(), np.errstate(invalid="ignore"):
-        layers = maps.conductivity_layers(field, conductivity_unit(domain))
+        layers = maps.conductivity_layers(
+            field, estimate_name(outcome.summary), conductivity_unit(domain)
+        )
         conductivity = maps.draw_maps(sections, layers).render()
         class_sheet = contact_sheet = None
         if field.class_probability is not None:

@@ -37,7 +37,7 @@ class Layer:
     colours: str
 
 
-def conductivity_layers(field: Conductivity, unit: str) -> list[Layer]:
+def conductivity_layers(field: Conductivity, estimate: str, unit: str) -> list[Layer]:
     """The mean, its sd and, on the mean's scale, any truth."""
     low, high = _range(field.mean if field.truth is None else np.append(field.mean, field.truth))
     least_sd, most_sd = _range(field.sd)
@@ -52,7 +52,7 @@ def conductivity_layers(field: Conductivity, unit: str) -> list[Layer]:
     if isinstance(norm, LogNorm) and most_sd > _LOG_RATIO * least_sd:
         sd_norm = LogNorm(max(least_sd, most_sd / 10**_SD_DECADES), most_sd, clip=True)
     layers = [
-        Layer("Conductivity", f"posterior mean of σ ({unit})", field.mean, norm, "viridis"),
+        Layer("Conductivity", f"{estimate} of σ ({unit})", field.mean, norm, "viridis"),
         Layer("Uncertainty", f"posterior sd of σ ({unit})", field.sd, sd_norm, "magma"),
     ]
     if field.truth is not None:

@@ -11,7 +11,7 @@ from eit_fenicsx.report.markup import Markup, figure, listing, table, tag
 from eit_fenicsx.report.plots import residuals
 from eit_fenicsx.report.summary_file import versions
 from eit_fenicsx.report.units import conductivity_unit, contact_unit
-from eit_fenicsx.report.verdicts import BADGES
+from eit_fenicsx.report.verdicts import BADGES, estimate_name
 
 _HEAD = Markup(
     '<meta charset="utf-8">'
@@ -72,8 +72,9 @@ def _verdict(outcome: Outcome) -> Markup:
 def _conductivity(outcome: Outcome, figures: Figures) -> Markup:
     domain, field = outcome.domain, outcome.conductivity
     unit = conductivity_unit(domain)
+    estimate = estimate_name(outcome.summary)
     caption = (
-        "The posterior mean and standard deviation (sd) of the conductivity σ, given the data and "
+        f"The {estimate} and the standard deviation (sd) of the conductivity σ, given the data and "
         "the prior. Electrodes are red, with their numbers."
     )
     if domain.dimension == 3:
@@ -81,7 +82,11 @@ def _conductivity(outcome: Outcome, figures: Figures) -> Markup:
     elif unit == "S":
         caption += " The body has no depth, so σ is a sheet conductance."
     rows = [
-        ("Mean", f"{_span(field.mean)} {unit}", "from the lowest cell to the highest"),
+        (
+            estimate.capitalize(),
+            f"{_span(field.mean)} {unit}",
+            "from the lowest cell to the highest",
+        ),
         (
             "Uncertainty",
             f"{_span(field.sd)} {unit}",
@@ -127,7 +132,7 @@ def _fit(outcome: Outcome, figures: Figures) -> Markup:
         (
             "χ² per datum",
             _number(summary.chi2_per_datum),
-            "about 1 in a good fit; above 2 is a misfit",
+            "about 1 in a good fit; above 2 is a misfit, and far below 1 the sd is generous",
         ),
         (
             "Readings used",
@@ -138,7 +143,8 @@ def _fit(outcome: Outcome, figures: Figures) -> Markup:
         (
             "Discrepancy",
             _number(100 * summary.discrepancy, " %"),
-            "of the largest reading, added to the noise for what the model cannot fit",
+            f"of the largest {'change' if fit.is_difference else 'reading'}, added to the noise "
+            "for what the model cannot fit",
         ),
         (
             "Mesh error",

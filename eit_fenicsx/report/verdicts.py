@@ -1,8 +1,8 @@
-"""What each verdict tells the reader, on the page and on the picture."""
+"""What each verdict and method tells the reader, on the page and on the picture."""
 
 from typing import NamedTuple
 
-from eit_fenicsx.inversion.outcome import Verdict
+from eit_fenicsx.inversion.outcome import Summary, Verdict
 
 
 class Badge(NamedTuple):
@@ -30,3 +30,8 @@ BADGES: dict[Verdict, Badge] = {
         paper="#a32018",
     ),
 }
+
+
+def estimate_name(summary: Summary) -> str:
+    """What `Conductivity.mean` holds: a Gaussian answer has σ at the mode in its place."""
+    return "best fit" if summary.method == "laplace" else "posterior mean"

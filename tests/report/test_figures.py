@@ -117,7 +117,8 @@ def test_the_picture_shows_the_object_where_it_is_whatever_the_users_style():
 
 def test_colour_maps_read_in_grey():
     field = synthetic.outcome(level_set=True, truth=True).conductivity
-    for layer in maps.conductivity_layers(field, "S") + maps.class_layers(field.class_probability):
+    layers = maps.conductivity_layers(field, "mean", "S")
+    for layer in layers + maps.class_layers(field.class_probability):
         grey = matplotlib.colormaps[layer.colours](np.linspace(0, 1, 32)) @ [0.3, 0.59, 0.11, 0]
         assert abs(np.sign(np.diff(grey)).sum()) == 31
         assert np.ptp(grey) > 0.6

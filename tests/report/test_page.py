@@ -70,3 +70,9 @@ def test_the_largest_residual_is_placed_counting_from_1():
 @pytest.mark.parametrize(("depth", "unit"), [(None, "S"), (0.07, "S/m")])
 def test_a_body_without_depth_has_a_sheet_conductance(depth, unit):
     assert f"0.02 {unit}" in Page(synthetic.outcome(synthetic.disc(depth=depth))).texts
+
+
+@pytest.mark.parametrize(("method", "name"), [("fe", "Posterior mean"), ("laplace", "Best fit")])
+def test_a_best_fit_is_not_called_a_mean(method, name):
+    texts = Page(synthetic.outcome(method=method)).texts
+    assert {"Posterior mean", "Best fit"} & set(texts) == {name}
