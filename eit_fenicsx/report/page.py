@@ -124,7 +124,7 @@ def _fit(outcome: Outcome, figures: Figures) -> Markup:
     caption = (
         "The data beside the finite element model at the most probable conductivity. In a good "
         "fit about 95 % of the residuals lie in the grey band of ±2 sd, without pattern. A dark "
-        "row or column on the right points to one electrode or channel; white marks unused readings."
+        "row or column on the right points to one electrode or channel; white marks unused data."
     )
     if fit.is_difference:
         caption += " Voltages are changes from the reference frame."

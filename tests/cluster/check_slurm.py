@@ -55,7 +55,6 @@ def test_a_job_at_its_time_limit_is_requeued_and_ends_in_the_uninterrupted_resul
     assert job.log.read_text().count("Stopped by a signal") == 1
     assert not (result / "summary.json").exists()
 
-    job.update("StartTime=now")
     job.wait_for(lambda: job["State"] == "COMPLETED", "completion")
     assert job["RestartCnt"] == "1"
     run("mpirun", "-n", "2", "eit", *arguments, tmp_path / "whole")
