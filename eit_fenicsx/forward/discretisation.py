@@ -3,7 +3,7 @@
 from functools import cached_property
 from typing import Literal
 
-from mpi4py import MPI  # isort: skip
+from eit_fenicsx.forward.runtime import MPI  # isort: skip
 import basix.ufl
 import dolfinx
 import numpy as np
@@ -18,7 +18,7 @@ Contact = Literal["hat", "constant"]
 
 
 def create_mesh(domain: Domain, comm: MPI.Intracomm) -> dolfinx.mesh.Mesh:
-    """The mesh, spread over `comm`, with `original_cell_index` in the domain's order. Collective."""
+    """The mesh on `comm`, with `original_cell_index` in the domain's order. Collective."""
     shape = "triangle" if domain.dimension == 2 else "tetrahedron"
     element = basix.ufl.element("Lagrange", shape, 1, shape=(domain.dimension,))
     mine = slice(None if comm.rank == 0 else 0)

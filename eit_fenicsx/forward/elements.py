@@ -7,7 +7,7 @@ cell's element matrix.
 from dataclasses import dataclass
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401  # isort: skip
+from eit_fenicsx.forward import runtime  # noqa: F401  # isort: skip
 import numpy as np
 import ufl
 from dolfinx import fem

@@ -6,7 +6,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
-from mpi4py import MPI  # isort: skip
+from eit_fenicsx.forward.runtime import MPI  # isort: skip
 from dolfinx import fem
 
 from eit_fenicsx.caches import cache_folder

@@ -8,8 +8,10 @@ from scipy import sparse
 from eit_fenicsx.arrays import Floats, Ints
 from eit_fenicsx.forward.blocks import AREA, SIDE
 from eit_fenicsx.forward.elements import Elements
-from eit_fenicsx.forward.memory import require_lanes
+from eit_fenicsx.forward.memory import require_memory
 from eit_fenicsx.forward.ordering import group_into_fronts
+
+_BYTES_TO_LIST = 56  # of temporary arrays, for each entry of `row_address`
 
 
 class Fronts(NamedTuple):
@@ -88,7 +90,6 @@ def plan_fronts(cells: Elements, contacts: Elements, electrode_count: int) -> Fr
     address = np.zeros_like(parent)
     for f in range(len(parent) - 2, -1, -1):
         address[f] = address[parent[f]] + panel_rows[parent[f]]
-    require_lanes(int(np.max(address + panel_rows)))
 
     row_front = np.repeat(np.arange(len(width)), SIDE * height)
     keys = row_front * len(owner) + row_position
@@ -106,6 +107,7 @@ def plan_fronts(cells: Elements, contacts: Elements, electrode_count: int) -> Fr
     opens = (np.diff(ancestor, prepend=-1) > 0) & (ancestor != row_front)
     heads = np.flatnonzero(opens)
     lengths = row_start[row_front[heads] + 1] - heads
+    require_memory(int(np.max(address + panel_rows)), _BYTES_TO_LIST * int(lengths.sum()))
     listed = address_of_row(
         np.repeat(ancestor[heads], lengths), row_position[_runs(heads, lengths)]
     )

@@ -4,9 +4,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from mpi4py import MPI
-
 from eit_fenicsx.errors import InputError
+from eit_fenicsx.forward.runtime import MPI
 from eit_fenicsx.simd import LANES
 
 _CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
@@ -24,13 +23,13 @@ def memory_per_rank() -> float:
     return total / min(MPI.COMM_WORLD.size, os.cpu_count() or 1)
 
 
-def require_lanes(rows: int) -> None:
-    """Refuse arrays of this many lane vectors in all, if they are too large for one rank."""
-    needed = 8 * LANES * rows
+def require_memory(lane_rows: int = 0, other_bytes: int = 0) -> None:
+    """Refuse this many lane vectors and further bytes, if they are too much for one rank."""
+    needed = 8 * LANES * lane_rows + other_bytes
     allowed = min(_SHARE_FOR_FACTOR * memory_per_rank(), 8 * LANES * _MAX_ROWS)
     if needed > allowed:
         raise InputError(
-            f"Solving on this mesh needs {needed / 1e9:.3g} GB on every rank, and there is room for "
+            f"Solving on this mesh needs {needed / 1e9:.3g} GB on each rank, and there is room for "
             f"{allowed / 1e9:.3g} GB. Set parallel.ranks_per_solve to 2 or more, so that ranks "
             "share each solve, or coarsen the mesh."
         )

@@ -1,19 +1,23 @@
 """A fill-reducing order of elimination, grouped into dense fronts."""
 
-from mpi4py import MPI  # noqa: F401  # isort: skip
 import numpy as np
 from numba import njit
-from petsc4py import PETSc
 from scipy import sparse
 
 from eit_fenicsx.arrays import Ints
 from eit_fenicsx.forward.blocks import SIDE
+from eit_fenicsx.forward.runtime import PETSc
 
 # Wider panels leave the cache; longer runs of pivots become a chain of fronts.
 _MAX_PIVOTS = 48
 # What a front costs beside its arithmetic, in block products: for each block that it hands up, for
 # each block of its panel, and fixed.
-_UPDATE_COST, _PANEL_COST, _FRONT_COST = 1.0, 1.0, 4.0
+_UPDATE_COST, _PANEL_COST, _FRONT_COST = 0.75, 0.75, 3.0
+# Which of these gives the least arithmetic varies with the mesh, by a tenth or more. Small meshes
+# are the ones that are solved on a million times, and trying all takes them milliseconds.
+_DISSECTIONS = [{"nseps": 4, "ufactor": imbalance} for imbalance in (200, 300, 400, 500)]
+_MAX_SIZE_TO_COMPARE = 10_000
+_METHOD = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
 
 
 def group_into_fronts(graph: sparse.csr_array, kept: int) -> tuple[Ints, Ints]:
@@ -22,25 +26,34 @@ def group_into_fronts(graph: sparse.csr_array, kept: int) -> tuple[Ints, Ints]:
     The last `kept` unknowns of the symmetric `graph` are not eliminated: they form the last front.
     """
     size = graph.shape[0]
-    order = np.concatenate([_dissect(graph[:-kept, :-kept]), np.arange(size - kept, size)])
-    permuted = sparse.tril(graph[order][:, order], k=-1, format="csr")
-    parent, below = _elimination_tree(
-        permuted.indptr.astype(np.intp), permuted.indices.astype(np.intp)
-    )
+    inner = graph[:-kept, :-kept]
+    trees = []
+    for options in _DISSECTIONS if size <= _MAX_SIZE_TO_COMPARE else [{}]:
+        order = np.concatenate([_dissect(inner, options), np.arange(size - kept, size)])
+        lower = sparse.tril(graph[order][:, order], k=-1, format="csr")
+        tree = _elimination_tree(lower.indptr.astype(np.intp), lower.indices.astype(np.intp))
+        trees.append((order, *tree))
+    order, parent, below = min(trees, key=lambda tree: np.sum((tree[2] + 4.0) ** 2))
     front, front_parent = _amalgamate(parent, below, size - kept)
     front_of_unknown = np.empty(size, dtype=np.intp)
     front_of_unknown[order] = front
     return front_of_unknown, front_parent
 
 
-def _dissect(graph: sparse.csr_array) -> Ints:
+def _dissect(graph: sparse.csr_array, options: dict[str, int]) -> Ints:
+    """Nested dissection by METIS, with these options, or else by PETSc's own plainer method."""
     graph.sort_indices()
     structure = graph.indptr.astype(PETSc.IntType), graph.indices.astype(PETSc.IntType)
     matrix = PETSc.Mat().createAIJ(
         graph.shape, csr=(*structure, np.ones(graph.nnz)), comm=PETSc.COMM_SELF
     )
-    method = "metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd"
-    rows, columns = matrix.getOrdering(method)
+    matrix.setOptionsPrefix("eit_")
+    database = PETSc.Options("eit_mat_ordering_metisnd_")
+    for name, value in options.items():
+        database[name] = value
+    rows, columns = matrix.getOrdering(_METHOD)
+    for name in options:
+        del database[name]
     order = rows.getIndices().astype(np.intp)
     for item in (matrix, rows, columns):
         item.destroy()

@@ -10,13 +10,12 @@ The tuned solver is tested against this one, which also serves meshes too large 
 from functools import cached_property
 from typing import Any
 
-from mpi4py import MPI  # noqa: F401  # isort: skip
+from eit_fenicsx.forward.runtime import PETSc  # isort: skip
 import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
 from dolfinx.fem import petsc
-from petsc4py import PETSc
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import RunError
@@ -82,19 +81,23 @@ class ReferenceSolver(Solver):
         return assemble_elements(self.discretisation)
 
     def resistance(self, sigma: Floats, admittance: Floats) -> Floats:
-        return np.array([self._solve(conductivity, admittance) for conductivity in sigma])
+        sigma, admittance = self._checked(sigma, admittance)
+        matrices = [self._solve(conductivity, admittance) for conductivity in sigma]
+        return np.reshape(matrices, (len(sigma), len(admittance) - 1, len(admittance) - 1))
 
     def fields(self, sigma: Floats, admittance: Floats) -> tuple[Floats, Floats]:
-        resistance = self._solve(sigma, admittance)
+        (resistance,) = self.resistance(sigma[None], admittance)
         potentials = np.empty((self.discretisation.local_dofs, len(resistance)))
         for i, column in enumerate(self._solution.getDenseArray()[self._potential_rows].T):
             self._potential.x.array[self._potential_rows] = column
             self._potential.x.scatter_forward()
             potentials[:, i] = self._potential.x.array
+        if np.isnan(resistance).any():  # nothing was solved, so the solution is an older one
+            potentials[:] = np.nan
         return resistance, np.vstack([potentials, self._basis @ resistance])
 
     def _solve(self, sigma: Floats, admittance: Floats) -> Floats:
-        if not np.all(np.isfinite(sigma) & (sigma > 0)):
+        if not all(np.all(np.isfinite(x) & (x > 0)) for x in (sigma, admittance)):
             return np.full((len(admittance) - 1,) * 2, np.nan)
         cells = self.discretisation.owned_cells
         self._sigma.x.array[self._sigma.function_space.dofmap.list[: len(cells), 0]] = sigma[cells]

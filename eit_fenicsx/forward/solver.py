@@ -24,7 +24,7 @@ _ENTRIES_AT_ONCE = 2**18
 class Solver(ABC):
     """Takes σ on the domain's cells, and the admittance ζ of each electrode, to R (k, k).
 
-    R is NaN for a σ that is not positive and finite, which a sampler takes as a rejection.
+    R is NaN for a σ or ζ that is not positive and finite, which a sampler takes as a rejection.
     """
 
     discretisation: Discretisation
@@ -63,8 +63,8 @@ class Solver(ABC):
             self._derivatives(contacts, fields, np.eye(len(admittance))),
         )
 
-    def _checked(self, sigma: Floats, admittance: Floats) -> Floats:
-        """σ as the compiled code takes it, which checks no bounds."""
+    def _checked(self, sigma: Floats, admittance: Floats) -> tuple[Floats, Floats]:
+        """Both as the compiled code takes them, which checks no bounds."""
         domain = self.discretisation.domain
         if sigma.shape[1:] != (len(domain.cells),) or admittance.shape != (domain.electrode_count,):
             raise InputError(
@@ -72,7 +72,7 @@ class Solver(ABC):
                 f"but σ has the shape {sigma.shape} and the admittances {admittance.shape}. Give "
                 "rows of one σ for each cell, and one admittance for each electrode."
             )
-        return np.ascontiguousarray(sigma, dtype=float)
+        return np.ascontiguousarray(sigma, float), np.ascontiguousarray(admittance, float)
 
     def _derivatives(self, elements: Elements, fields: Floats, directions: Floats) -> Floats:
         k = fields.shape[1]

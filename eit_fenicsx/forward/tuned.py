@@ -5,16 +5,19 @@ from functools import cached_property
 import numpy as np
 
 from eit_fenicsx.arrays import Floats, Ints
-from eit_fenicsx.dense import from_lanes, positive_inverse, to_lanes
+from eit_fenicsx.dense import from_lanes, positive_inverse
 from eit_fenicsx.forward.blocks import AREA
 from eit_fenicsx.forward.discretisation import Discretisation
+from eit_fenicsx.forward.electrode_front import read_conductance, set_coefficients, write_adjoint
 from eit_fenicsx.forward.elements import assemble_elements
 from eit_fenicsx.forward.elimination import differentiate, eliminate, extend
 from eit_fenicsx.forward.fronts import electrode_addresses, plan_fronts
-from eit_fenicsx.forward.memory import require_lanes
+from eit_fenicsx.forward.memory import require_memory
 from eit_fenicsx.forward.solver import Objective, Solver
 from eit_fenicsx.forward.zero_sum import zero_sum_basis
 from eit_fenicsx.simd import LANES, lane_array
+
+_BYTES_TO_PLAN = 100  # at the peak, for each entry of an element matrix
 
 
 class TunedSolver(Solver):
@@ -22,27 +25,28 @@ class TunedSolver(Solver):
 
     def __init__(self, discretisation: Discretisation) -> None:
         self.discretisation = discretisation
+        dofs = discretisation.space.dofmap.list
+        require_memory(other_bytes=_BYTES_TO_PLAN * dofs.size * dofs.shape[1])
         self.elements = cells, contacts = assemble_elements(discretisation)
         count = discretisation.domain.electrode_count
         self.fronts = fronts = plan_fronts(cells, contacts, count)
         self._basis = zero_sum_basis(count)
         self._electrodes = electrode_addresses(fronts, count)
         self._work = lane_array(fronts.work_rows)
-        # Holds one front's multipliers, where they need not be kept.
+        # Room for any one panel, such as a front's multipliers where they need not be kept.
         self._scratch = lane_array(AREA * int(np.max(fronts.width * fronts.height)))
         self._scratch_address = np.zeros_like(fronts.factor_address)
         self._coefficients = lane_array(len(cells.dofs) + count + 1)
-        self._coefficients[-1] = 1.0
         self._gradient = lane_array(len(self._coefficients))
 
     @cached_property
     def _factor(self) -> Floats:
         """Only derivatives need the whole factor, which is most of the memory."""
-        require_lanes(len(self._work) + self.fronts.factor_address[-1])
+        require_memory(len(self._work) + self.fronts.factor_address[-1])
         return lane_array(self.fronts.factor_address[-1])
 
     def resistance(self, sigma: Floats, admittance: Floats) -> Floats:
-        sigma = self._checked(sigma, admittance)
+        sigma, admittance = self._checked(sigma, admittance)
         resistance = np.empty((len(sigma), len(admittance) - 1, len(admittance) - 1))
         for first in range(0, len(sigma), LANES):
             part = slice(first, first + LANES)
@@ -52,7 +56,7 @@ class TunedSolver(Solver):
         return resistance
 
     def fields(self, sigma: Floats, admittance: Floats) -> tuple[Floats, Floats]:
-        (resistance,) = self._factorise(self._checked(sigma[None], admittance), admittance)
+        (resistance,) = self._factorise(*self._checked(sigma[None], admittance))
         k, potentials = len(resistance), self.discretisation.local_dofs
         fields = np.zeros((potentials + len(admittance) + 1, k + -k % LANES))
         fields[potentials:-1, :k] = self._basis @ resistance
@@ -62,15 +66,14 @@ class TunedSolver(Solver):
     def gradient(
         self, sigma: Floats, admittance: Floats, objective: Objective
     ) -> tuple[Floats, Floats]:
-        sigma = self._checked(sigma, admittance)
+        sigma, admittance = self._checked(sigma, admittance)
         values, gradients = np.empty(len(sigma)), np.empty(sigma.shape)
         for first in range(0, len(sigma), LANES):
             part = slice(first, first + LANES)
             resistance = self._factorise(sigma[part], admittance)
             values[part], slope = objective(resistance)
-            voltages = self._basis @ resistance
-            seed = -voltages @ slope @ voltages.mT
-            self._work[self._electrodes, : len(seed)] = seed.transpose(1, 2, 0)
+            slope = resistance @ slope @ resistance
+            write_adjoint(slope, self._electrodes, self._basis, self._scratch, self._work)
             differentiate(self.fronts, self._work, self._factor, self._scratch, self._gradient)
             from_lanes(self._gradient, gradients, first)
         return values, gradients
@@ -81,16 +84,8 @@ class TunedSolver(Solver):
     def _eliminate(
         self, sigma: Floats, admittance: Floats, factor: Floats, address: Ints
     ) -> Floats:
-        count = len(admittance)
-        to_lanes(sigma, 0, self._coefficients)
-        self._coefficients[-1 - count : -1] = admittance[:, None]
+        set_coefficients(sigma, admittance, self._coefficients)
         eliminate(self.fronts, self._coefficients, self._work, factor, address)
-        schur = self._work.take(self._electrodes, axis=0).transpose(2, 0, 1)[: len(sigma)].copy()
-        # Rows sum to zero, which gives the diagonal without the cancellation of good contacts.
-        diagonal = schur.reshape(len(sigma), -1)[:, :: count + 1]
-        diagonal[:] = 0.0
-        with np.errstate(invalid="ignore", over="ignore"):
-            diagonal -= schur.sum(axis=2)
-            resistance = positive_inverse(self._basis.T @ schur @ self._basis)
-        resistance[~(sigma.min(axis=1) > 0)] = np.nan
-        return resistance
+        conductance = np.empty((len(sigma), len(admittance) - 1, len(admittance) - 1))
+        read_conductance(self._work, self._electrodes, self._basis, self._scratch, conductance)
+        return positive_inverse(conductance)

@@ -1,8 +1,6 @@
 """To and from a mesh that the user holds in DOLFINx, which may be spread over ranks."""
 
-from mpi4py import MPI  # noqa: F401  (must be loaded before DOLFINx)
-
-# isort: split
+from eit_fenicsx.forward import runtime  # noqa: F401  # isort: skip
 import dolfinx
 import numpy as np
 
