@@ -1,12 +1,13 @@
 """A matrix of numbers from a user's file."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
-from eit_fenicsx.measurements.cells import Table, split_table
+from eit_fenicsx.measurements.cells import Table, is_number, split_table
 from eit_fenicsx.measurements.variables import find_variables
 from eit_fenicsx.text import decode, read_bytes
 
@@ -36,8 +37,11 @@ def read_numbers(path: Path, limit: int = MAX_TABLE_ENTRIES) -> Floats:
 
 def unlabelled(table: Table) -> Floats:
     """A table's numbers, less the row and column of counters that a data frame is saved with."""
-    matrix = table.numbers([])
     header = table.headings[-1] if table.headings else []
+    for heading in table.headings[-2:]:
+        if columns := _numbered_columns(heading, table.cells(0)):
+            return table.numbers(heading, columns)
+    matrix = table.numbers([])
     first = table.cells(0)
     labels = first[1:] if first[0] == "" else first
     counts = len(labels) > 2 and labels == [str(n) for n in range(len(labels))]
@@ -46,6 +50,17 @@ def unlabelled(table: Table) -> Floats:
     if len(header) == matrix.shape[1] > 1 and not header[0] and (np.diff(matrix[:, 0]) == 1).all():
         return matrix[:, 1:]
     return matrix
+
+
+def _numbered_columns(header: list[str], first: list[str]) -> list[int]:
+    """The places of y1, y2, … in a header, in that order, if the other columns hold no numbers."""
+    labels = [re.fullmatch(r"(\D++)([0-9]{1,6})(\D*+)", cell.lower()) for cell in header]
+    found = sorted((int(label[2]), column) for column, label in enumerate(labels) if label)
+    others = [cell for cell, label in zip(first, labels, strict=False) if cell and not label]
+    if len(header) != len(first) or any(map(is_number, others)):
+        return []
+    one_series = len({label[1] for label in labels if label}) == 1
+    return [column for _, column in found] if one_series and len(found) > 1 else []
 
 
 def without_empty_margins(matrix: Floats) -> Floats:

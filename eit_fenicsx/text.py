@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from pathlib import Path
 
 from eit_fenicsx.errors import InputError
@@ -74,15 +75,16 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
             f"{path} holds binary data of an unknown kind, or is damaged. "
             "Save its content as plain text."
         )
-    return re.sub(r"\r\r?\n?", lambda end: "\n\n" if end[0] == "\r\r" else "\n", text)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def plain_characters(text: str) -> str:
-    """With ASCII in place of the dashes, spaces and quotes that word processors put in."""
+    """With ASCII for typographic dashes, spaces and quotes, and for full-width characters."""
     if not text.isascii():
         for plain, lookalikes in _LOOKALIKES.items():
             for character in lookalikes:
                 text = text.replace(character, plain)
+        text = re.sub("[\uff01-\uff5e]+", lambda wide: unicodedata.normalize("NFKC", wide[0]), text)
     return text
 
 

@@ -1,6 +1,7 @@
 """Measurements among the variables of a NumPy or MATLAB file."""
 
 import math
+from dataclasses import replace
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
@@ -12,7 +13,7 @@ from eit_fenicsx.measurements.variables import Variables
 from eit_fenicsx.problem.measurements import Data
 
 # Names of the voltages, currents and probes. These archives give currents in mA.
-_ARCHIVES = {
+_ARCHIVES: dict[tuple[str | None, ...], str] = {
     ("Uel", "CurrentPattern", "MeasPattern"): "KIT4",
     ("Uel", "Inj", "Mpat"): "KTC2023",
     ("Uelref", "Injref", "Mpat"): "KTC2023 reference",
@@ -21,29 +22,32 @@ _ARCHIVES = {
 
 def read_variables(variables: Variables, data: Data, electrodes: int | None) -> Recording:
     names = _names(variables, data)
-    archive = _ARCHIVES.get(names)  # type: ignore[arg-type]
-    voltages, currents, probes = (
-        None if name is None else variables.load(name, MAX_READINGS) for name in names
-    )
-    assert voltages is not None
+    voltages = variables.load(names[0], MAX_READINGS)
+    currents, probes = (_matrix(variables, name) for name in names[1:])
+    if electrodes is None and currents is not None and probes is not None:
+        shared = set(currents.shape) & set(probes.shape)
+        electrodes = shared.pop() if len(shared) == 1 else None
+    archive = _ARCHIVES.get(names)
+
+    def recording(by_column: bool) -> Recording:
+        drive, read, count = currents, probes, electrodes
+        if drive is not None:
+            drive, by_column = _as_rows(drive, by_column, count)
+            count = drive.shape[1]
+        if read is not None:
+            read, _ = _as_rows(read, by_column, count)
+        return Recording(
+            f"{archive} ({variables.kind})" if archive else variables.kind,
+            voltages.T if by_column and voltages.ndim == 2 else voltages,
+            drive,
+            read,
+            current_unit="mA" if archive else None,
+            notes=(f"Variables: {variables}.",),
+        )
+
     # Where the sizes leave it open, a pattern is a column in MATLAB and a row in NumPy.
     by_column = variables.kind.startswith("MATLAB")
-    if currents is not None:
-        if electrodes is None and probes is not None:
-            shared = set(currents.shape) & set(probes.shape)
-            electrodes = shared.pop() if len(shared) == 1 else None
-        currents, by_column = _as_rows(currents, by_column, electrodes, variables, names[1])
-        electrodes = currents.shape[1]
-    if probes is not None:
-        probes, _ = _as_rows(probes, by_column, electrodes, variables, names[2])
-    return Recording(
-        f"{archive} ({variables.kind})" if archive else variables.kind,
-        voltages.T if by_column else voltages,
-        currents,
-        probes,
-        current_unit="mA" if archive else None,
-        notes=(f"Variables: {variables}.",),
-    )
+    return replace(recording(by_column), transposed=None if archive else recording(not by_column))
 
 
 def _names(variables: Variables, data: Data) -> tuple[str, str | None, str | None]:
@@ -64,15 +68,20 @@ def _names(variables: Variables, data: Data) -> tuple[str, str | None, str | Non
     return voltages, currents, probes
 
 
-def _as_rows(
-    matrix: Floats, by_column: bool, electrodes: int | None, variables: Variables, name: str | None
-) -> tuple[Floats, bool]:
-    """One pattern a row, and whether it was stored by column."""
+def _matrix(variables: Variables, name: str | None) -> Floats | None:
+    if name is None:
+        return None
+    matrix = variables.load(name, MAX_READINGS)
     if matrix.ndim != 2 or not matrix.size:
         raise InputError(
             f"{name!r} in {variables.path} is not a matrix. It needs an entry for each pattern "
             "and electrode."
         )
+    return matrix
+
+
+def _as_rows(matrix: Floats, by_column: bool, electrodes: int | None) -> tuple[Floats, bool]:
+    """One pattern a row, and whether it was stored by column."""
 
     def merit(flipped: bool) -> tuple[bool, bool]:
         rows = matrix.T if flipped else matrix

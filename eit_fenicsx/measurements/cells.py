@@ -12,14 +12,15 @@ from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.text import plain_characters
 
-_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none"}
 _NUMBER = re.compile(r"[+-]?(?:[0-9][0-9.,' ]*+|[.,][0-9]++)(?:[eEdD][+-]?[0-9]++)?")
 _COMMA_NUMBER = re.compile(r"[+-]?[0-9][0-9.]*+(?:,[0-9]++)?(?:[eE][+-]?[0-9]++)?|(?i:nan)")
 _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9][0-9]{{0,2}}(?:[{marks}][0-9]{{3}})++(?:[{mark}][0-9]*+)?")
     for mark, marks in {".": ",' ", ",": ".' "}.items()
 }
-_COMMENT = ("#", "%", "//")
+# A spreadsheet's errors, such as #DIV/0!, are cells and no comments.
+_COMMENT = re.compile(r'[ "]*+(?:#(?!N/A|[A-Z/0]++[!?]|#++[,;\t])|%|//|```)')
 _SAMPLE_LINES = 200
 _MAX_TITLE_LINES = 1000
 _MAX_LINES = 2**22
@@ -44,13 +45,9 @@ class Table:
 
     def numbers(self, header: list[str], columns: Sequence[int] | None = None) -> Floats:
         """These columns, or all, with NaN for what is missing."""
-        try:
-            if self.decimal != ",":
-                clean = np.loadtxt(self.lines, delimiter=self.separator, comments=None, ndmin=2)
-                if not np.isinf(clean).any() and (not header or len(header) == clean.shape[1]):
-                    return clean if columns is None else clean[:, columns]
-        except ValueError:
-            pass
+        clean = self._if_clean()
+        if clean is not None and len(header) in (0, clean.shape[1]):
+            return clean if columns is None else clean[:, columns]
         rows = [self.cells(row) for row in range(len(self.lines))]
         width = _filled(header) or max(_filled(cells) for cells in rows)
         width = max(width, min(len(cells) for cells in rows))
@@ -70,8 +67,21 @@ class Table:
         rows = (self.cells(row) for row in range(len(self.lines)))
         return self._convert([cells[: _filled(cells)] for cells in rows])
 
+    def _if_clean(self) -> Floats | None:
+        """NumPy's reader, which is many times faster where every cell is a plain number."""
+        lines = self.lines
+        if (self.decimal or self._mark_shown_by([self.cells(0), self.cells(-1)])) == ",":
+            if self.separator == "," or any("." in line for line in lines):
+                return None
+            lines = [line.replace(",", ".") for line in lines]
+        try:
+            clean = np.loadtxt(lines, delimiter=self.separator, comments=None, ndmin=2)
+        except ValueError:
+            return None
+        return None if np.isinf(clean).any() else clean
+
     def _convert(self, rows: list[list[str]]) -> Floats:
-        mark = self.decimal or self._decimal_mark(rows)
+        mark = self.decimal or self._mark_shown_by(rows) or self._point_unless_unclear(rows)
         values = []
         for row, cells in enumerate(rows):
             for cell in cells:
@@ -83,18 +93,20 @@ class Table:
                 values.append(value)
         return np.array(values)
 
-    def _decimal_mark(self, rows: list[list[str]]) -> str:
-        unclear = None
+    @staticmethod
+    def _mark_shown_by(rows: list[list[str]]) -> str | None:
+        """The decimal mark of the first number that can be read with only one."""
+        for cell in (cell for cells in rows for cell in cells if "," in cell or "." in cell):
+            point, comma = _value(cell, "."), _value(cell, ",")
+            if (point is None) != (comma is None):
+                return "," if point is None else "."
+        return None
+
+    def _point_unless_unclear(self, rows: list[list[str]]) -> str:
         for row, cells in enumerate(rows):
             for cell in cells:
-                if "," in cell or "." in cell:
-                    point, comma = _value(cell, "."), _value(cell, ",")
-                    if (point is None) != (comma is None):
-                        return "," if point is None else "."
-                    if "," in cell and point is not None:
-                        unclear = unclear or _unclear(self.where(row), cell)
-        if unclear:
-            raise unclear
+                if "," in cell and _value(cell, ".") is not None:
+                    raise _unclear(self.where(row), cell)
         return "."
 
 
@@ -107,11 +119,11 @@ def split_table(text: str, path: Path, limit: int, decimal: str | None = None) -
         )
     every = plain_characters(text).split("\n")
     numbers = [n for n, line in enumerate(every, 1) if line.strip(' \t,;|"\f')]
-    body = [n for n in numbers if not _is_comment(every[n - 1])]
+    body = [n for n in numbers if not _COMMENT.match(every[n - 1])]
     sample = [every[n - 1] for n in body[-_SAMPLE_LINES:]]
     separator = _separator([line[:10_000] for line in sample], decimal)
-    top = (i for i, n in enumerate(body[:_MAX_TITLE_LINES]) if _is_data(every[n - 1], separator))
-    if (start := next(top, None)) is None:
+    start = _first_row([every[n - 1] for n in body[:_MAX_TITLE_LINES]], separator)
+    if start is None:
         raise InputError(f"{path} holds no table of numbers. Check that it is the right file.")
     above = [every[n - 1].lstrip("#%/ ") for n in numbers[:_MAX_TITLE_LINES] if n < body[start]]
     lines = [every[n - 1] for n in body[start:]]
@@ -135,11 +147,6 @@ def _has_more_cells(text: str, limit: int) -> bool:
         spaces = np.frombuffer(text[start : start + 2**22].encode(), np.uint8) == ord(" ")
         runs += int(np.count_nonzero(spaces[1:] > spaces[:-1]))
     return runs > limit
-
-
-def _is_comment(line: str) -> bool:
-    line = line.lstrip(' "')
-    return line.startswith(_COMMENT) and not line.startswith("#N/A")
 
 
 def _separator(sample: list[str], decimal: str | None) -> str | None:
@@ -171,14 +178,31 @@ def _shows_decimal_commas(lines: list[str]) -> bool:
     return any("," not in line or re.search(r",0\d|-0,|[eE]", line) for line in lines)
 
 
-def _is_data(line: str, separator: str | None) -> bool:
+def _first_row(lines: list[str], separator: str | None) -> int | None:
+    """The first line of numbers, except for a few numbers in a title above a wider header."""
+    start, widest = None, 0
+    for index, line in enumerate(lines):
+        cells = [cell for cell in _split(line[:10_000], separator) if cell]
+        if _is_data(cells):
+            start, widest = index if start is None else start, max(widest, len(cells))
+            if index >= start + 10:
+                break
+        elif len(cells) > 2 * widest and any(
+            len(row := _split(below[:10_000], separator)) >= len(cells) and _is_data(row)
+            for below in lines[index + 1 : index + 3]
+        ):
+            start, widest = None, 0
+    return start
+
+
+def _is_data(cells: list[str]) -> bool:
     """Whether most cells are numbers, so that a row with a slip is not skipped as a title."""
-    cells = [cell for cell in _split(line[:10_000], separator) if cell]
-    numeric = [_is_number(cell) for cell in cells]
-    return 2 * sum(numeric) > len(cells) or (2 * sum(numeric) == len(cells) > 0 and numeric[0])
+    numeric = [is_number(cell) for cell in cells if cell]
+    surplus = 2 * sum(numeric) - len(numeric)
+    return surplus > 0 or (surplus == 0 and any(numeric[:1]))
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
     return cell.lower() in ("inf", "-inf") or any(_value(cell, mark) is not None for mark in ".,")
 
 

@@ -15,8 +15,8 @@ from eit_fenicsx.limits import MAX_ELECTRODES
 from eit_fenicsx.measurements.frame import Frame, are_potentials, on_driven, touched
 from eit_fenicsx.measurements.read import read_recording, to_frame
 from eit_fenicsx.measurements.recording import Recording
-from eit_fenicsx.measurements.redundancy import Redundancy, redundancy
-from eit_fenicsx.measurements.suspects import ROUNDING, suspects
+from eit_fenicsx.measurements.redundancy import ROUNDING, Redundancy, inconsistency, redundancy
+from eit_fenicsx.measurements.suspects import suspects
 from eit_fenicsx.problem.measurements import Data, Patterns
 
 Row = tuple[str, str]
@@ -38,11 +38,11 @@ def describe(
     rows += [("", note) for note in recording.notes]
     if recording.voltages.ndim == 3 and min(recording.voltages.shape) > 1:
         rows.append(("Frames", f"{len(recording.voltages)}; the first is described"))
-        recording = replace(recording, voltages=recording.voltages[0])
-    carried = next((m for m in (recording.currents, recording.probes) if m is not None), None)
-    if electrodes is None and carried is not None:
-        electrodes = carried.shape[1]
-    if electrodes and (patterns or recording.currents is not None):
+        recording = replace(recording, voltages=recording.voltages[0], transposed=None)
+    carried = [part for part in (recording.currents, recording.probes) if part is not None]
+    if electrodes is None and carried:
+        electrodes = carried[0].shape[1]
+    if electrodes and (patterns or len(carried) == 2):
         frame = to_frame(recording, patterns or Patterns(), data, electrodes, str(path))
         rows += _contents(frame) + _quality(frame)
     else:
@@ -107,19 +107,21 @@ def _without_patterns(
         [electrodes] if electrodes else range(max(root - 1, 3), min(root + 4, MAX_ELECTRODES + 1))
     )
     fits = []
-    for count in counts:
-        for trial in [patterns] if patterns else _usual_patterns():
-            with suppress(InputError):
-                frame = to_frame(recording, trial, data, count, "")
-                fits.append((_inconsistency(frame), len(fits), trial, frame))
-    score, _, trial, frame = min(fits, default=(np.inf, 0, None, None))
-    if trial is None or frame is None or (not patterns and score > _CONSISTENT):
-        advice = "not in the file, and no usual ones fit; state them under [patterns]"
+    for count, trial in product(counts, [patterns] if patterns else _usual_patterns()):
+        with suppress(InputError):
+            frame = to_frame(recording, trial, data, count, "")
+            if (score := 0.0 if patterns else inconsistency(frame)) < _CONSISTENT:
+                fits.append((round(score, 9), trial, frame))
+    if not fits:
+        advice = "not in the file, and none fit; state them under [patterns]"
         return [*rows, ("Patterns", advice)]
+    _, trial, frame = min(fits, key=lambda fit: fit[0])
     if not patterns:
-        keys = trial.model_dump(exclude={"amplitude"})
+        keys = trial.model_dump(
+            exclude={"amplitude", *([] if recording.currents is None else ["drive"])}
+        )
         guess = ", ".join(f"{key} = {json.dumps(value)}" for key, value in keys.items())
-        rows.append(("Guess", "the file has no patterns; these, at 1 A, make it reciprocal:"))
+        rows.append(("Guess", "the file leaves its patterns open; these make it reciprocal:"))
         rows.append(("", guess))
     return rows + _contents(frame) + _quality(frame)
 
@@ -134,11 +136,6 @@ def _usual_patterns() -> Iterator[Patterns]:
             yield Patterns.model_validate(
                 {"drive": drive, "measure": measure, "driven": driven, "order": order}
             )
-
-
-def _inconsistency(frame: Frame) -> float:
-    found, spread = redundancy(frame), np.nanstd(frame.voltages)
-    return found.sd / spread if found and found.degrees_of_freedom >= 10 and spread else np.inf
 
 
 def _kinds(rows: Floats) -> str:

@@ -63,6 +63,8 @@ class Protocol:
         remedy = "Check the number of electrodes, [patterns], and that the file is whole."
         if self.driven and _arranged(values, undriven) is not None:
             remedy = "That fits if driven electrodes are not read: set patterns.driven = false."
+        elif values.ndim == 2 and values.shape[1] == 2 * self.currents.shape[1]:
+            remedy = "If each row is currents and then potentials, add the header I1…IK,U1…UK."
         elif values.size == wanted:
             remedy = "Give one pattern a row, or all readings in one column."
         shape = f" ({' × '.join(map(str, values.shape))})" if values.ndim > 1 else ""

@@ -1,5 +1,6 @@
 """From a data file of any known format, recognised by its content, to a frame in SI units."""
 
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -19,6 +20,7 @@ from eit_fenicsx.measurements.patterns import (
     make_protocol,
 )
 from eit_fenicsx.measurements.recording import Recording
+from eit_fenicsx.measurements.redundancy import ROUNDING, inconsistency
 from eit_fenicsx.measurements.sciospec import is_sciospec, read_sciospec
 from eit_fenicsx.measurements.text_formats import read_table
 from eit_fenicsx.measurements.variables import find_variables
@@ -57,6 +59,19 @@ def to_frame(
     recording: Recording, patterns: Patterns, data: Data, electrodes: int, source: str
 ) -> Frame:
     """The recording in SI units, with whatever it lacks taken from the problem file."""
+    frame = _to_frame(recording, patterns, data, electrodes, source)
+    if recording.transposed:
+        with suppress(InputError):
+            other = _to_frame(recording.transposed, patterns, data, electrodes, source)
+            same = np.array_equal(frame.voltages, other.voltages, equal_nan=True)
+            if not same and inconsistency(other) < 0.2 * inconsistency(frame) - ROUNDING:
+                return other
+    return frame
+
+
+def _to_frame(
+    recording: Recording, patterns: Patterns, data: Data, electrodes: int, source: str
+) -> Frame:
     currents, probes = recording.currents, recording.probes
     for rows in (currents, probes):
         if rows is not None:

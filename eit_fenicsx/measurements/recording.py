@@ -16,4 +16,5 @@ class Recording:
     current_unit: str | None = None
     voltage_unit: str | None = None
     has_amplitude: bool = True  # else the currents are to be scaled by patterns.amplitude
+    transposed: "Recording | None" = None  # the less usual way to read its square matrices
     notes: tuple[str, ...] = ()

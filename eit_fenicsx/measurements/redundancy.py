@@ -11,6 +11,8 @@ import numpy as np
 from eit_fenicsx.arrays import Bools, Floats
 from eit_fenicsx.measurements.frame import Frame, are_potentials
 
+# Errors below this share of the largest reading are the rounding of a simulation.
+ROUNDING = 1e-9
 # Up to this many readings, degrees of freedom are counted exactly; beyond, from random signs.
 _EXACT_READINGS = 300
 _TRIAL_ENTRIES = 2**16
@@ -59,6 +61,12 @@ def redundancy(frame: Frame, offsets: bool = False) -> Redundancy | None:
         _reciprocity_error(bodies, data),
         residual,
     )
+
+
+def inconsistency(frame: Frame) -> float:
+    """The error as a share of the readings' spread; NaN if too little is checked to tell."""
+    found, spread = redundancy(frame), float(np.nanstd(frame.voltages))
+    return found.sd / spread if found and found.degrees_of_freedom >= 5 and spread else np.nan
 
 
 class _Bodies:

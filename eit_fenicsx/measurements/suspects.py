@@ -4,12 +4,9 @@ import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.measurements.frame import Frame, are_potentials, on_driven, touched
-from eit_fenicsx.measurements.redundancy import Redundancy
+from eit_fenicsx.measurements.redundancy import ROUNDING, Redundancy
 
-# Sound channels of the KIT4, KTC2023 and ACT3 tanks stay below this multiple of the median error.
-_NOISY = 4.0
-# Errors below this share of the largest reading are the rounding of a simulation.
-ROUNDING = 1e-9
+_NOISY = 4.0  # times the median error
 
 
 def suspects(frame: Frame, found: Redundancy | None) -> list[str]:

@@ -24,7 +24,7 @@ def read_table(table: Table, data: Data, electrodes: int | None) -> Recording:
         header = _Header(table, row, data)
         if len(set(_LONG) & set(header.names)) >= 2:
             return _long(table, header, electrodes)
-        if header.numbered("i"):
+        if len(header.numbered("i")) >= 2:
             return _wide(table, header)
     lengths = {len(table.cells(row)) for row in range(len(table.lines))}
     voltages = unlabelled(table) if len(lengths) == 1 else table.in_sequence()

@@ -32,7 +32,7 @@ class Patterns(Section):
             if len({len(row) for row in value}) != 1:
                 raise ValueError("the matrix needs rows of one length, an entry per electrode")
             return value
-        if isinstance(value, Path) or re.search(r"[./]", value):
+        if isinstance(value, Path) or re.search(r"/|\.\w", value):
             return _beside_problem_file(Path(value), info)
         names = _NAMES[str(info.field_name)]
         name = re.sub(r"[\s_]+", "-", value.strip().lower())

@@ -8,12 +8,17 @@ from typing import Any
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.text import decode, plain_characters, read_bytes
 
-MAX_PROBLEM_BYTES = 16 * 2**20
+MAX_PROBLEM_BYTES = 8 * 2**20
 
 _STRING_OR_COMMENT = re.compile(
-    r'''("""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|\#.*)'''
+    r'''(
+        """[\s\S]*?(?:"""|\Z) | \'\'\'[\s\S]*?(?:\'\'\'|\Z)
+      | "(?:[^"\\\n]|\\.)*+"? | '[^'\n]*+'?
+      | [“”„«][^“”„«»"\n]*+[“”»"] | [‘’‚][^‘’‚'\n]*+[’‘']
+      | \#.* | ^```.*
+    )''',
+    re.VERBOSE | re.MULTILINE,
 )
-_CURLY_STRING = re.compile(r"""[“”„«]([^“”„«»"\n]*+)[“”»"]|[‘’‚]([^‘’‚'\n]*+)[’‘']""")
 _COMMA_NUMBER = r"[+-]?\d++,\d++(?:[eE][+-]?\d++)?"
 _LIST = re.compile(r"\[([\d\s,;eE+-]*+)\]")
 
@@ -28,8 +33,8 @@ def read_toml(path: Path) -> dict[str, Any]:
         if index % 2 == 0:
             _refuse_unclear_commas(piece, path, line)
             pieces[index] = _mend(piece)
-        elif piece.startswith('"') and _is_windows_path(piece):
-            pieces[index] = piece.replace("\\", "/")
+        else:
+            pieces[index] = _mend_string(piece)
         line += piece.count("\n")
     text = "".join(pieces)
     try:
@@ -44,17 +49,20 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 def _mend(code: str) -> str:
     """Spellings outside strings that TOML forbids and that have only one meaning."""
-    pieces = _CURLY_STRING.split(code)
-    for index, piece in enumerate(pieces):
-        if index % 3:
-            pieces[index] = "" if piece is None else '"' + piece.replace("\\", "/") + '"'
-            continue
-        piece = plain_characters(piece)
-        piece = re.sub(rf"(?m)=[ \t]*+{_COMMA_NUMBER}[ \t]*+$", _with_point, piece)
-        piece = re.sub(r"(?<=[=\[,\s+-])\.(?=\d)", "0.", piece)
-        piece = re.sub(r"(?<=\d)\.(?=[\s,\]]|[eE][+-]?\d|$)", ".0", piece)
-        pieces[index] = re.sub(r"(?i)\b(true|false)\b", lambda word: word[0].lower(), piece)
-    return "".join(pieces)
+    code = re.sub(rf"(?m)=[ \t]*+{_COMMA_NUMBER}[ \t]*+$", _with_point, plain_characters(code))
+    code = re.sub(r"(?<=[=\[,\s+-])\.(?=\d)", "0.", code)
+    code = re.sub(r"(?<=\d)\.(?=[\s,\]]|[eE][+-]?\d|$)", ".0", code)
+    return re.sub(r"(?i)\b(true|false)\b", lambda word: word[0].lower(), code)
+
+
+def _mend_string(string: str) -> str:
+    if string.startswith("`"):
+        return ""
+    if string[0] in "“”„«‘’‚":
+        string = f'"{string[1:-1]}"'
+    elif re.fullmatch(r'"[^"]*+', string):
+        string = re.sub("[“”]", '"', string, count=1)
+    return string.replace("\\", "/") if string[0] == '"' and _is_windows_path(string) else string
 
 
 def _with_point(number: re.Match[str]) -> str:
