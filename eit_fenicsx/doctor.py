@@ -166,7 +166,7 @@ def _shared_memory() -> Finding:
     return Finding(
         name,
         False,
-        f"only {detail}; MPI dies with a bus error when its ranks need more",
+        f"only {detail}; MPI takes about 5 MB for each rank, and crashes when it runs out",
         f"Start the container with `--shm-size=1g`, or free some space in {_SHARED_MEMORY}.",
     )
 
