@@ -65,7 +65,7 @@ class Experiment:
 
     @property
     def centroids(self) -> Floats:
-        """Of the cells, in metres, of shape (cells, 2 or 3). All arrays over cells have this order."""
+        """Of the cells, in metres, of shape (cells, 2 or 3). Arrays over cells have this order."""
         return self._setup.domain.centroids
 
     def draw_parameters(self, count: int = 1, *, seed: int = 0) -> Floats:

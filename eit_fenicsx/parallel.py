@@ -39,7 +39,7 @@ class Team:
     def __init__(self, comm: MPI.Intracomm = MPI.COMM_WORLD, ranks_per_solve: int = 1) -> None:
         if comm.size % ranks_per_solve:
             raise InputError(
-                f"parallel.ranks_per_solve is {ranks_per_solve}, but {comm.size} ranks are running. "
+                f"parallel.ranks_per_solve is {ranks_per_solve}, but {comm.size} ranks run. "
                 f"Start a multiple of {ranks_per_solve}, or lower the setting."
             )
         self.comm = comm

@@ -102,7 +102,7 @@ class Run:
     def _fingerprint(
         self, setup: Setup, shared: SharedSurrogate, reference: Frame | None, only: Frame | None
     ) -> str:
-        """All that a checkpoint depends on. Keys at their defaults are left out, as later ones will be."""
+        """All that a checkpoint depends on, less defaults, so that new keys do not change it."""
         tables = setup.tables.model_dump(mode="json", exclude={"parallel"}, exclude_defaults=True)
         given = shared.stored and (shared.stored.growth.solves, shared.stored.quantity)
         frames = subfolder_names(self.data) if len(self.data) > 1 else _digest(only)

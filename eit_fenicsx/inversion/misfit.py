@@ -32,7 +32,7 @@ class Slip:
 
 
 def find_cause(setup: Setup, frame: Frame, reference: Frame | None) -> str | None:
-    """The slip whose undoing makes the data fit, in the frame, the reference or both. Collective."""
+    """The slip in the frame, the reference or both, whose undoing makes them fit. Collective."""
     uniform = setup.team.once(setup.model().background_resistance)
 
     def distance(data: Frame | None, slip: Slip | None) -> float:
@@ -48,7 +48,9 @@ def find_cause(setup: Setup, frame: Frame, reference: Frame | None) -> str | Non
             trials.append(
                 (sum(max(gain, 0) for gain in gains), slip, [gain > 1e-3 for gain in gains])
             )
-    trials.sort(key=lambda trial: -round(trial[0], 6))
+    # Of slips that gain about as much, the simplest goes first: they are listed in that order.
+    best = max((trial[0] for trial in trials), default=0.0)
+    trials.sort(key=lambda trial: -min(trial[0], 0.9 * best))
     if not reference or not trials:
         trials = [*trials[:_TRIED], (0.0, _UNITS, [True, False])]
     for _, slip, (in_frame, in_reference) in trials[: _TRIED + 1]:

@@ -76,13 +76,13 @@ def surrogate_minima(
 def find_mode(
     model: FEModel, observation: Observation, noise: Noise, team: Team, starts: Floats
 ) -> Mode:
-    """Start with the discrepancy at its bound, and lower it as far as the fit allows. Collective."""
+    """Start with the discrepancy at its bound, and lower it while the fit allows. Collective."""
     prior, share = model.prior, noise.max_discrepancy
     likelihood = observation.likelihood(share)
     minima = team.map(lambda y: descend(model, likelihood, y, from_afar=True), list(starts))
     for rounds_left in range(12, -1, -1):
         minima = _distinct(minima)
-        resistance = team.once(lambda: model.resistance(minima[0].x[None])[0])
+        resistance = team.once(lambda: model.resistance(minima[0].x[None])[0])  # noqa: B023
         mode = Mode(minima, likelihood, share, resistance, prior.bounded)
         if share == noise.discrepancy or not rounds_left:
             break

@@ -1,4 +1,4 @@
-"""A frame made ready for the likelihood: the reference subtracted, and all errors but discrepancy."""
+"""A frame ready for the likelihood: the reference subtracted, and all errors but discrepancy."""
 
 from dataclasses import dataclass, replace
 

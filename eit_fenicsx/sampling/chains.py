@@ -23,7 +23,7 @@ Kernel = Hamiltonian | Metropolis
 
 # Warm-up windows in blocks. The mass matrix is learnt at the end of each but the first and last.
 _WINDOWS = (3, 6, 12, 24, 48, 8)
-_HAMILTONIAN_BLOCK, _METROPOLIS_BLOCK = 5, 50
+_HAMILTONIAN_BLOCK, _METROPOLIS_BLOCK = 5, 20
 _NOISE_AT_ONCE = 2**20
 
 
@@ -32,7 +32,7 @@ class Goal:
     """Either a fixed number of `draws` for each chain, or `ess` within `max_evaluations`."""
 
     ess: int = 1000
-    max_evaluations: int = 4_000_000  # of the density or its gradient, over all chains
+    max_evaluations: int = 2_000_000  # of the density or its gradient, over all chains
     draws: int | None = None
     warmup: int | None = None  # iterations with a fixed step; None tunes the kernel
 
@@ -209,7 +209,9 @@ class Chains:
     def _still_needed(self) -> int:
         found = self.diagnostics
         if found.stuck:
-            return 0
+            # Rare moves get some time, and a chain that cannot move does not get the whole budget.
+            patient = self._clock.evaluations < self.goal.max_evaluations / 20
+            return self._clock.drawn if patient else 0
         shortfall = self.goal.ess / found.min_ess
         if len(self._y) > 1:
             shortfall = max(shortfall, (found.max_rhat - 1) / (MAX_RHAT - 1))

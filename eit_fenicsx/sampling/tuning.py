@@ -34,6 +34,8 @@ def adapt_step(tuning: Tuning, acceptance: Floats, wanted: float, updates: int) 
     """One Robbins–Monro update on log step, from acceptances (chains, iterations)."""
     # The harmonic mean lets one stuck chain shorten the step of all.
     achieved = 1 / np.mean(1 / (acceptance.mean(axis=1) + 0.1)) - 0.1
+    if achieved > 0.99:
+        return replace(tuning, step=2 * tuning.step)
     gain = 1.5 / math.sqrt(1 + updates)
     return replace(tuning, step=tuning.step * math.exp(gain * (achieved - wanted)))
 
@@ -58,7 +60,9 @@ def adapt_mass(tuning: Tuning, y: Floats, gradient: Floats, bounded: bool) -> Tu
     largest = np.linalg.norm(np.linalg.solve(change, positions.T), 2) / math.sqrt(count)
     # The largest sd of a sample overshoots by this much even when every true sd is one.
     width = max(1.0, largest / (1 + math.sqrt(dimension / count)))
-    return Tuning(tuning.step, tuning.scale @ change, float(width))
+    # Leapfrog's energy error goes with the sum of (step × frequency)⁴, which is kept as it was.
+    softer = np.linalg.norm(stiffness) / np.linalg.norm(change.T @ stiffness @ change)
+    return Tuning(min(tuning.step * math.sqrt(softer), 1.0), tuning.scale @ change, float(width))
 
 
 def _power(matrix: Floats, exponent: float) -> Floats:

@@ -1,0 +1,115 @@
+"""Real ranks: the same answer on any number, and the faults that users of MPI report."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from support import (
+    ENVIRONMENT,
+    assert_same_posterior,
+    eit,
+    eit_command,
+    execute,
+    launcher,
+    moments,
+    small_square,
+    write_problem,
+)
+
+from eit_fenicsx import Experiment, Result
+
+
+@pytest.fixture
+def problem(tmp_path):
+    return write_problem(small_square(sampler={"chains": 2}), tmp_path / "p.toml")
+
+
+def test_any_number_of_ranks_gives_the_same_surrogate_and_chains(problem, tmp_path):
+    serial = Experiment(problem)
+    draws, y = serial.invert().draws, serial.draw_parameters(20)
+    for ranks in 2, 3:  # three are more than there are chains
+        out = tmp_path / str(ranks)
+        done = eit("run", problem, "--out", out, ranks=ranks)
+        assert done.returncode == 0, done.stderr
+        assert done.stdout.count("Verdict") == 1
+        loaded = Experiment(problem, surrogate=out / "surrogate.h5").simulate(y, surrogate=True)
+        assert loaded == pytest.approx(serial.simulate(y, surrogate=True), abs=1e-10)
+        assert Result.load(out).draws == pytest.approx(draws, abs=1e-6)
+
+
+def test_groups_of_ranks_share_each_solve(tmp_path):
+    few = small_square(prior={"modes": 3}, truth={"parameters": [0.1, 0.2, 0.3]})
+    problem = write_problem(few.changed(parallel={"ranks_per_solve": 2}), tmp_path / "p.toml")
+    done = eit("run", problem, "--out", tmp_path / "r", ranks=2)
+    assert done.returncode == 0, done.stderr
+    assert_same_posterior(
+        Result.load(tmp_path / "r").draws, *moments(Experiment(few).invert().draws)
+    )
+
+
+def test_bad_input_gives_one_message_on_two_ranks(problem, tmp_path):
+    done = eit("run", problem, "--data", "nothing.csv", "--out", tmp_path / "r", ranks=2)
+    assert done.returncode == 2
+    assert done.stderr.count("nothing.csv") == 1
+
+
+def test_a_fault_on_one_rank_ends_them_all(problem, tmp_path):
+    script = f"""
+import sys
+from mpi4py import MPI
+from eit_fenicsx.cli import main
+from eit_fenicsx.inversion.fe_model import FEModel
+if MPI.COMM_WORLD.rank == 1:
+    FEModel.resistance = lambda *_: 1 / 0
+sys.exit(main(["build", "{problem}", "-o", "{tmp_path}/s.h5"]))
+"""
+    done = execute([*launcher(2), sys.executable, "-c", script])
+    assert done.returncode == 1
+    assert done.stderr.count("eit: ") == 1
+    assert "ZeroDivisionError" in done.stderr
+
+
+def test_the_wrong_launcher_is_refused(problem, tmp_path):
+    from mpi4py import MPI
+
+    foreign = "PMI_SIZE" if MPI.get_vendor()[0] == "Open MPI" else "OMPI_COMM_WORLD_SIZE"
+    done = eit("run", problem, "--out", tmp_path / "r", **{foreign: "4"})
+    assert done.returncode == 2
+    assert "another MPI" in done.stderr
+    assert not (tmp_path / "r").exists()
+
+
+def test_a_closed_pipe_is_quiet_and_loses_nothing(problem, tmp_path):
+    command = eit_command("simulate", problem, "-o", tmp_path / "v.npz")
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, env=ENVIRONMENT
+    ) as job:
+        job.stdout.close()
+        assert job.stderr.read() == b""
+    assert job.returncode == 0
+    assert np.load(tmp_path / "v.npz")["voltages"].shape == (1, 15, 16)
+
+
+@pytest.mark.parametrize(("chosen", "threads"), [({}, 1), ({"OMP_NUM_THREADS": "2"}, 2)])
+def test_one_thread_unless_the_user_says_otherwise(chosen, threads):
+    script = """
+import os
+from eit_fenicsx.cli import main
+main(["--version"])
+import numpy, threadpoolctl
+print({pool["num_threads"] for pool in threadpoolctl.threadpool_info()}, os.cpu_count())
+"""
+    plain = {key: value for key, value in ENVIRONMENT.items() if not key.endswith("_NUM_THREADS")}
+    output = subprocess.check_output([sys.executable, "-c", script], env=plain | chosen, text=True)
+    pools, cores = output.split()[-2:]
+    assert pools == str({min(threads, int(cores))})
+
+
+def test_a_home_that_cannot_be_written_falls_back(tmp_path):
+    (tmp_path / "file").touch()
+    script = "from eit_fenicsx.caches import cache_folder; print(cache_folder())"
+    done = execute(
+        [sys.executable, "-c", script], XDG_CACHE_HOME=str(tmp_path / "file"), TMPDIR=str(tmp_path)
+    )
+    assert done.stdout.startswith(str(tmp_path / "eit-fenicsx-"))
