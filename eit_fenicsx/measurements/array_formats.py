@@ -9,8 +9,8 @@ from eit_fenicsx.limits import MAX_READINGS
 from eit_fenicsx.measurements.frame import are_potentials
 from eit_fenicsx.measurements.patterns import is_balanced
 from eit_fenicsx.measurements.recording import Recording
-from eit_fenicsx.measurements.variables import Variables
 from eit_fenicsx.problem.measurements import Data
+from eit_fenicsx.tables.variables import Variables
 
 # Names of the voltages, currents and probes. These archives give currents in mA.
 _ARCHIVES: dict[tuple[str | None, ...], str] = {

@@ -23,6 +23,7 @@ Row = tuple[str, str]
 
 # Patterns are guessed only if they leave less than this share of the readings' spread as error.
 _CONSISTENT = 0.05
+_MAX_GUESSED_READINGS = 64**2
 
 
 def describe(
@@ -106,14 +107,15 @@ def _without_patterns(
     counts = (
         [electrodes] if electrodes else range(max(root - 1, 3), min(root + 4, MAX_ELECTRODES + 1))
     )
+    trials = _usual_patterns() if values.size <= _MAX_GUESSED_READINGS else ()
     fits = []
-    for count, trial in product(counts, [patterns] if patterns else _usual_patterns()):
+    for count, trial in product(counts, [patterns] if patterns else trials):
         with suppress(InputError):
             frame = to_frame(recording, trial, data, count, "")
             if (score := 0.0 if patterns else inconsistency(frame)) < _CONSISTENT:
                 fits.append((round(score, 9), trial, frame))
     if not fits:
-        advice = "not in the file, and none fit; state them under [patterns]"
+        advice = "not in the file, and none were found that fit; state them under [patterns]"
         return [*rows, ("Patterns", advice)]
     _, trial, frame = min(fits, key=lambda fit: fit[0])
     if not patterns:

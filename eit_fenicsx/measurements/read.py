@@ -11,7 +11,6 @@ from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.limits import MAX_READINGS
 from eit_fenicsx.measurements.array_formats import read_variables
-from eit_fenicsx.measurements.cells import split_table
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.patterns import (
     check_size,
@@ -23,9 +22,10 @@ from eit_fenicsx.measurements.recording import Recording
 from eit_fenicsx.measurements.redundancy import ROUNDING, inconsistency
 from eit_fenicsx.measurements.sciospec import is_sciospec, read_sciospec
 from eit_fenicsx.measurements.text_formats import read_table
-from eit_fenicsx.measurements.variables import find_variables
 from eit_fenicsx.problem.measurements import Data, Patterns
-from eit_fenicsx.tables import without_empty_margins
+from eit_fenicsx.tables.cells import split_table
+from eit_fenicsx.tables.numbers import without_empty_margins
+from eit_fenicsx.tables.variables import find_variables
 from eit_fenicsx.text import decode, read_bytes
 
 Source = str | PathLike[str] | Floats

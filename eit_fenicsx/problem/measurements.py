@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import ValidationInfo, field_validator
+from pydantic import TypeAdapter, ValidationInfo, field_validator
 
-from eit_fenicsx.problem.section import Positive, Section, _beside_problem_file
+from eit_fenicsx.problem.section import File, Positive, Section
 
 Pattern = str | Path | list[list[float]]
 
@@ -33,7 +33,7 @@ class Patterns(Section):
                 raise ValueError("the matrix needs rows of one length, an entry per electrode")
             return value
         if isinstance(value, Path) or re.search(r"/|\.\w", value):
-            return _beside_problem_file(Path(value), info)
+            return TypeAdapter(File).validate_python(value, context=info.context)
         names = _NAMES[str(info.field_name)]
         name = re.sub(r"[\s_]+", "-", value.strip().lower())
         if skip := re.fullmatch(r"skip-?([0-9]{1,4})", name):

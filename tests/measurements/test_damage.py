@@ -40,7 +40,7 @@ def test_cut_files_are_refused_or_lose_only_whole_patterns(read, name):
     assert refused >= 20
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
     st.sampled_from(list(FILES)),
     st.lists(

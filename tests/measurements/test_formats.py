@@ -1,5 +1,7 @@
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,10 +15,10 @@ from measurements.samples import DIFFERENCES, FILES, POTENTIALS, assert_same
 
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.measurements.frame import Frame, align
-from eit_fenicsx.measurements.matlab import version5_arrays
 from eit_fenicsx.measurements.read import read_frame
 from eit_fenicsx.measurements.write import wide_table
 from eit_fenicsx.problem.measurements import Data, Patterns
+from eit_fenicsx.tables.matlab import version5_arrays
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -154,3 +156,10 @@ def test_reading_text_loads_no_heavy_library(saved):
     )
     command = [sys.executable, "-c", program, saved(FILES["wide"][0])]
     assert subprocess.check_output(command, text=True).strip() == ""
+
+
+def test_tables_in_the_manual(read):
+    manual = (Path(__file__).parents[2] / "docs" / "data-formats.md").read_text(encoding="utf-8")
+    frames = [read(table, count=4) for table in re.findall(r"```csv\n(.*?)```", manual, re.DOTALL)]
+    assert [frame.voltages[0, 0] for frame in frames] == [0.52, -0.19, 0.52]
+    assert all(f"`{key}`" in manual for key in Patterns.model_fields | Data.model_fields)

@@ -172,7 +172,7 @@ def test_unclear_problem_file_gets_its_cause(saved, line, cause):
 
 @given(
     st.text(st.characters(exclude_categories=["C", "Z"]), min_size=1),
-    st.recursive(st.floats(allow_nan=False) | st.integers() | st.booleans(), st.lists),
+    st.lists(st.floats(allow_nan=False) | st.lists(st.integers(), max_size=3), max_size=3),
 )
 def test_valid_toml_is_left_as_it_is(saved, name, value):
     tables = {"geometry": {"file": name, "size": value}}

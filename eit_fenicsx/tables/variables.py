@@ -14,7 +14,7 @@ import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
-from eit_fenicsx.measurements.matlab import Entry, version5_arrays
+from eit_fenicsx.tables.matlab import Entry, version5_arrays
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
