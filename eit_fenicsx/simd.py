@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import njit, types
 from numba.core import cgutils
 from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import models, overload, register_model
@@ -20,6 +20,9 @@ from eit_fenicsx.arrays import Floats
 
 # Callers see an intrinsic without its first argument, which a type checker cannot know.
 intrinsic: Callable[[Any], Callable[..., Any]] = numba_intrinsic
+# Compiles without reference counts, so the function cannot allocate, and its slices cost nothing.
+_KERNEL_OPTIONS: dict[str, Any] = {"cache": True, "_nrt": False}
+kernel = njit(**_KERNEL_OPTIONS)
 
 LANES = 4
 _ALIGNMENT = 64

@@ -5,15 +5,12 @@ the zero-sum basis Q are running sums: its column k − 1 is (1, …, 1, −k, 0
 """
 
 import numpy as np
-from numba import njit
 
 from eit_fenicsx.arrays import Floats, Ints
-from eit_fenicsx.simd import LANES, load, splat, store
-
-_kernel = njit(cache=True, _nrt=False)
+from eit_fenicsx.simd import LANES, kernel, load, splat, store
 
 
-@_kernel
+@kernel
 def set_coefficients(sigma: Floats, admittance: Floats, coefficients: Floats) -> None:
     """One row of `sigma` in each lane, then ζ and 1. What is not positive becomes NaN."""
     count, cells = sigma.shape
@@ -26,7 +23,7 @@ def set_coefficients(sigma: Floats, admittance: Floats, coefficients: Floats) ->
     store(coefficients, cells + len(admittance), splat(1.0))
 
 
-@_kernel
+@kernel
 def read_conductance(work: Floats, electrodes: Ints, q: Floats, room: Floats, out: Floats) -> None:
     """out (n, k, k) = Qᵀ S Q = R⁻¹, for the Schur complement S at the addresses `electrodes`."""
     size = len(electrodes)
@@ -52,7 +49,7 @@ def read_conductance(work: Floats, electrodes: Ints, q: Floats, room: Floats, ou
                 out[lane, i - 1, j - 1] = room[max(i, j) * size + min(i, j), lane]
 
 
-@_kernel
+@kernel
 def write_adjoint(slope: Floats, electrodes: Ints, q: Floats, room: Floats, work: Floats) -> None:
     """Z = −Q slope Qᵀ at the addresses `electrodes`, where slope (n, k, k) is that in −R⁻¹."""
     size = len(electrodes)

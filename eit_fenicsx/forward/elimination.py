@@ -29,12 +29,10 @@ from eit_fenicsx.forward.blocks import (
     zero_block,
 )
 from eit_fenicsx.forward.fronts import Fronts
-from eit_fenicsx.simd import LANES, fma, load, splat, store
-
-_kernel = njit(cache=True, _nrt=False)
+from eit_fenicsx.simd import LANES, fma, kernel, load, splat, store
 
 
-@_kernel
+@kernel
 def eliminate(
     fronts: Fronts, coefficients: Floats, work: Floats, factor: Floats, factor_address: Ints
 ) -> None:
@@ -83,7 +81,7 @@ def eliminate(
                     scatter(total, work, rows, columns, SIDE * i, first + SIDE * j)
 
 
-@_kernel
+@kernel
 def differentiate(
     fronts: Fronts, work: Floats, factor: Floats, strip: Floats, gradient: Floats
 ) -> None:
@@ -123,7 +121,7 @@ def differentiate(
             store(gradient, at, fma(splat(fronts.term_slope[t]), z, load(gradient, at)))
 
 
-@_kernel
+@kernel
 def extend(fronts: Fronts, factor: Floats, fields: Floats) -> None:
     """Fill in the potentials of `fields` from its electrode voltages, for the first lane's matrix.
 

@@ -171,4 +171,5 @@ def _starts(counts: Ints) -> Ints:
 
 def _runs(firsts: Ints, lengths: Ints) -> Ints:
     """The ranges that start at `firsts`, joined."""
-    return np.repeat(firsts - _starts(lengths)[:-1], lengths) + np.arange(lengths.sum())
+    starts = _starts(lengths)
+    return np.repeat(firsts - starts[:-1], lengths) + np.arange(int(starts[-1]))

@@ -103,7 +103,7 @@ class ReferenceSolver(Solver):
         self._sigma.x.array[self._sigma.function_space.dofmap.list[: len(cells), 0]] = sigma[cells]
         self._admittance.value[:] = admittance
         self._matrix.zeroEntries()
-        petsc.assemble_matrix(self._matrix, self._form)
+        petsc.assemble_matrix(self._matrix, self._form)  # type: ignore[arg-type]
         self._matrix.assemble()
         self._factor.setUp()
         if reason := self._factor.getFailedReason():
