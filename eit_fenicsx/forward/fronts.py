@@ -1,8 +1,9 @@
 """The symbolic factorisation: every index and memory address that the numeric one will need."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from eit_fenicsx.arrays import Floats, Ints
@@ -152,8 +153,8 @@ def _rows_of_fronts(touched: list[Ints], parent: Ints, pivot_start: Ints) -> tup
     return np.concatenate(rows), np.array([len(part) // SIDE for part in rows])
 
 
-def _terms(elements: Elements, first_coefficient: int) -> tuple[Ints, Ints, Ints, Floats]:
-    """One triangle of each element matrix, less the entries that are zero but for rounding."""
+def _terms(elements: Elements, first_coefficient: int) -> tuple[NDArray[Any], ...]:
+    """Row, column, coefficient and weight in one triangle, less what is zero but for rounding."""
     i, j = np.tril_indices(elements.dofs.shape[1])
     weight = elements.matrices[:, i, j]
     element, entry = np.nonzero(np.abs(weight) > 1e-14 * np.abs(weight).max(axis=1, keepdims=True))
