@@ -124,7 +124,7 @@ def kernel(square: Square, whole: Interpolant, plain_solve: float) -> Figures:
         packed, pullback = pruned.linearise(y)
         pullback(square.transform.unpack(packed)[1](slope))
 
-    unpruned, inner, transformed, batch, single, product, reading = best_times(
+    unpruned, inner, transformed, batch, single, product, *reading = best_times(
         lambda: whole.linearise(y)[1](cotangent),
         lambda: pruned.linearise(y)[1](cotangent),
         through_transform,
@@ -132,6 +132,8 @@ def kernel(square: Square, whole: Interpolant, plain_solve: float) -> Figures:
         lambda: whole(y[:1]),
         lambda: matrix @ matrix,
         lambda: stream @ stream,
+        lambda: stream[: whole.size] @ stream.reshape(whole.size, -1),
+        lambda: stream.reshape(whole.size, -1) @ cotangent[0],
     )
     return {
         "haar_error_2000_pruned": square.error(pruned),
@@ -143,7 +145,7 @@ def kernel(square: Square, whole: Interpolant, plain_solve: float) -> Figures:
         * len(stream)
         / batch
         / (len(matrix) ** 3 / product),
-        "single_share_of_memory_limit": reading / single,
+        "single_share_of_memory_limit": min(reading) / single,
     }
 
 

@@ -10,10 +10,10 @@ from eit_fenicsx.interpolation.candidates import Candidates
 from eit_fenicsx.interpolation.compression import Parts
 from eit_fenicsx.interpolation.forecast import add_batch
 from eit_fenicsx.interpolation.interpolant import Interpolant
-from eit_fenicsx.interpolation.legendre import newton_in_legendre
+from eit_fenicsx.interpolation.legendre import to_legendre
 from eit_fenicsx.interpolation.lower_set import DEGREE, LowerSet, lengthened, spread
 from eit_fenicsx.interpolation.nodes import NodeOrder, newton_basis
-from eit_fenicsx.interpolation.surplus import change_basis, measure_terms, subtract_lower_terms
+from eit_fenicsx.interpolation.surplus import measure_terms, subtract_lower_terms
 
 type Rule = Literal["greedy", "isotropic"]
 
@@ -84,7 +84,9 @@ class Growth:
             raise ValueError("the function is not finite at a node")
         first, indices, basis = self.solves, self._indices, self._basis
         surpluses = self._append(values)
-        subtract_lower_terms(indices.tree, indices.table, first, basis.at_nodes, surpluses)
+        subtract_lower_terms(
+            indices.tree, indices.table, first, basis.nodes, basis.slopes, surpluses
+        )
         self._measure(first)
 
     def interpolant(self, candidates: bool = True, members: int | None = None) -> Interpolant:
@@ -100,8 +102,7 @@ class Growth:
         else:
             rows = rows.copy()
         tree = indices.tree[: len(rows)].copy()
-        matrix = newton_in_legendre(self._basis, tree[:, DEGREE].max())
-        change_basis(indices.tree, indices.table, matrix, rows)
+        to_legendre(indices, self._basis, rows)
         return Interpolant(self.dimension, tree, Parts(rows, rows[:0], rows[:0]))
 
     def state(self) -> dict[str, np.ndarray]:

@@ -1,8 +1,17 @@
 """Legendre polynomials of unit mean square on [−1, 1]: t L_k = b_{k+1} L_{k+1} + b_k L_{k−1}."""
 
 import numpy as np
+from numba import njit
 
-from eit_fenicsx.arrays import Floats
+from eit_fenicsx.arrays import Floats, Ints
+from eit_fenicsx.interpolation.lower_set import (
+    ABSENT,
+    DEGREE,
+    MAX_RUNS,
+    LowerSet,
+    find_below,
+    write_runs,
+)
 from eit_fenicsx.interpolation.nodes import NewtonBasis
 
 
@@ -12,13 +21,61 @@ def recurrence(degree: int) -> Floats:
     return k / np.sqrt(np.abs(4 * k * k - 1))
 
 
-def newton_in_legendre(basis: NewtonBasis, degree: int) -> Floats:
-    """The lower triangular M with h_k = Σ_i M[k, i] L_i, up to `degree`."""
-    b, matrix = recurrence(degree)[1:], np.zeros((degree + 1, degree + 1))
-    matrix[0, 0] = 1
-    for k in range(1, degree + 1):
-        last = basis.slopes[k] * matrix[k - 1]
-        matrix[k] = -basis.nodes[k - 1] * last
-        matrix[k, 1:] += b * last[:-1]
-        matrix[k, :-1] += b * last[1:]
-    return matrix
+def to_legendre(indices: LowerSet, basis: NewtonBasis, rows: Floats) -> None:
+    """Turn the surpluses of the first indices into coefficients of Π_j L_{ν_j}(y_j), in place.
+
+    On a lower set this can be done one axis at a time, along each line of indices.
+    """
+    steps = _list_steps(indices.tree, indices.table, len(rows))
+    steps = steps[np.argsort(steps[:, 0], kind="stable")]
+    b = recurrence(indices.tree[: len(rows), DEGREE].max())
+    _convert_lines(steps, basis.nodes, basis.slopes, b, rows)
+
+
+@njit(cache=True)
+def _list_steps(tree: Ints, table: Ints, size: int) -> Ints:
+    """A row (j, ν_j, ν − e_j, ν) for every index ν and every axis j on which it is not zero."""
+    runs, total = np.empty((MAX_RUNS, 2), np.int64), 0
+    for index in range(size):
+        total += write_runs(tree, index, ABSENT, runs)
+    steps, row = np.empty((total, 4), np.int64), 0
+    for index in range(size):
+        count = write_runs(tree, index, ABSENT, runs)
+        for run in range(count):
+            steps[row, 0], steps[row, 1] = runs[run, 0], runs[run, 1]
+            steps[row, 2], steps[row, 3] = find_below(tree, table, runs, count, run, ABSENT), index
+            row += 1
+    return steps
+
+
+@njit(cache=True)
+def _convert_lines(steps: Ints, nodes: Floats, slopes: Floats, b: Floats, rows: Floats) -> None:
+    following, line = np.zeros(len(rows), np.int64), np.empty(len(b), np.int64)
+    # Backwards, so that a line is linked from its end by the time that its first step is met.
+    for step in range(len(steps) - 1, -1, -1):
+        lower, index = steps[step, 2], steps[step, 3]
+        if steps[step, 1] > 1:
+            following[lower] = index
+            continue
+        line[0], degree = lower, 0
+        while index:
+            degree += 1
+            line[degree], index = index, following[index]
+            following[line[degree]] = 0
+        # Horner's p ← α_{k−1} + slope (t − z) p, with the series of p in the rows from k on.
+        for k in range(degree, 0, -1):
+            for i in range(degree - k + 2):
+                target = rows[line[k - 1 + i]]
+                if i > 0:
+                    for output in range(len(target)):
+                        target[output] *= slopes[k] * b[i]
+                if k + i <= degree:
+                    _add(target, -slopes[k] * nodes[k - 1], rows[line[k + i]])
+                if k + i < degree:
+                    _add(target, slopes[k] * b[i + 1], rows[line[k + i + 1]])
+
+
+@njit(cache=True)
+def _add(target: Floats, weight: float, source: Floats) -> None:
+    for output in range(len(target)):
+        target[output] += weight * source[output]

@@ -36,7 +36,6 @@ class NewtonBasis:
 
     nodes: Floats
     slopes: Floats
-    at_nodes: Floats  # h_i(z_k) at [k, i]
     largest: Floats  # max |h_k| on [−1, 1]
 
 
@@ -49,11 +48,11 @@ def newton_basis(degree: int, order: NodeOrder) -> NewtonBasis:
 def _tabulate(count: int, order: NodeOrder) -> NewtonBasis:
     nodes = leja_nodes(count, order)
     points = np.concatenate([nodes, np.cos(np.linspace(0, np.pi, _NORM_GRID + 1))])
-    slopes, largest, at_nodes = np.ones(count), np.ones(count), np.ones((count, count))
+    slopes, largest = np.ones((2, count))
     values = np.ones_like(points)
     for k in range(1, count):
         values *= points - nodes[k - 1]
         slopes[k] = 1 / values[k]
         values *= slopes[k]
-        at_nodes[:, k], largest[k] = values[:count], max(1.0, np.abs(values[count:]).max())
-    return NewtonBasis(nodes, slopes, at_nodes, largest)
+        largest[k] = max(1.0, np.abs(values[count:]).max())
+    return NewtonBasis(nodes, slopes, largest)

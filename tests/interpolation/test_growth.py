@@ -107,6 +107,12 @@ def test_growth_does_not_stall_behind_zero_surpluses(function):
     np.testing.assert_allclose(interpolant(y), function(y), atol=1e-9)
 
 
+def test_one_parameter_stays_accurate_at_a_high_degree():
+    function, y = smooth(1, 2), draws(20, 1)
+    interpolant = grow(Growth(1, 2), function, 3000).interpolant()
+    np.testing.assert_allclose(interpolant(y), function(y), atol=1e-10)
+
+
 def test_batches_are_wide():
     growth = grow(Growth(64, 2), smooth(64, 2), 20_000)
     widths = np.array(growth.batch_widths)

@@ -1,9 +1,7 @@
 import numpy as np
 import pytest
 from interpolation import plain
-from numpy.polynomial import legendre
 
-from eit_fenicsx.interpolation.legendre import newton_in_legendre
 from eit_fenicsx.interpolation.nodes import leja_nodes, newton_basis
 
 
@@ -23,12 +21,10 @@ def test_the_centre_order_only_rearranges_the_first_five():
 
 
 @pytest.mark.parametrize("order", ["centre", "paper"])
-def test_the_basis_and_its_legendre_series_match_the_products(order):
+def test_the_basis_matches_the_products(order):
     basis, degrees = newton_basis(20, order), np.arange(21)[:, None]
     t = np.cos(np.linspace(0, np.pi, 5001))
     products = plain.newton(degrees, t[:, None], order)
     np.testing.assert_allclose(basis.largest[:21], np.abs(products).max(axis=0), rtol=1e-3)
-    at_nodes = plain.newton(degrees, basis.nodes[:21, None], order)
-    np.testing.assert_allclose(basis.at_nodes[:21, :21], at_nodes, atol=1e-13)
-    series = newton_in_legendre(basis, 20) * np.sqrt(2 * np.arange(21) + 1)
-    np.testing.assert_allclose(legendre.legval(t, series.T).T, products, atol=1e-12)
+    factors = basis.slopes[1:21] * (t[:, None] - basis.nodes[:20])
+    np.testing.assert_allclose(factors.cumprod(axis=1), products[:, 1:], atol=1e-12)
