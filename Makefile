@@ -22,12 +22,12 @@ demo: $(READY)
 	@echo "Open the report: $$PWD/$(DEMO)/result/report.html"
 
 test: lint
-	pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(READY)
-	ruff check .
-	ruff format --check .
-	mypy
+	python -m ruff check .
+	python -m ruff format --check .
+	python -m mypy
 	lint-imports --no-logo
 
 bench: $(READY)
@@ -37,14 +37,14 @@ bench: $(READY)
 # Slurm and buildah need root, and take minutes, so these stay outside `make test`.
 test-cluster: $(READY)
 	scripts/apt-install.sh slurmctld slurmd slurm-client munge iproute2
-	pytest tests/cluster/check_slurm.py
+	python -m pytest tests/cluster/check_slurm.py
 
 test-image: $(READY)
 	scripts/apt-install.sh buildah debootstrap
-	pytest tests/cluster/check_image.py
+	python -m pytest tests/cluster/check_image.py
 
 test-install: $(READY)
-	pytest tests/cluster/check_install.py
+	python -m pytest tests/cluster/check_install.py
 
 # Keeps the present pins where it can; `make lock UPGRADE=1` takes the newest releases.
 lock: $(READY)
