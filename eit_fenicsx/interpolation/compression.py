@@ -37,7 +37,7 @@ def compress(tree: Ints, matrix: Floats, tolerance: float) -> tuple[Ints, Parts]
     squares = np.einsum("ij,ij->i", matrix, matrix)
     order = np.argsort(-raise_ancestors(tree, squares.copy()), kind="stable")
     rest = np.sqrt(_sums_to_end(squares[order]))
-    split = max(1, np.count_nonzero(_SINGLE_ERROR * rest > _ROUNDING_SHARE * tolerance))
+    split = max(1, int(np.sum(_SINGLE_ERROR * rest > _ROUNDING_SHARE * tolerance)))
     head, tail = matrix[order[:split]], matrix[order[split:]]
     outputs = matrix.shape[1]
     turn = np.empty((0, outputs))

@@ -188,7 +188,7 @@ class Growth:
         self._extend_basis(self.solves)
 
     def _extend_basis(self, first: int) -> None:
-        degree = self._indices.tree[first : self._indices.size, DEGREE].max()
+        degree = int(self._indices.tree[first : self._indices.size, DEGREE].max())
         if degree >= len(self._basis.nodes):
             self._basis = newton_basis(degree, self.nodes)
 

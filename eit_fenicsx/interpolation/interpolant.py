@@ -23,7 +23,7 @@ class Interpolant:
         np.maximum.at(highest, tree[:, AXIS], tree[:, DEGREE])
         offsets = np.cumsum([0, *(highest + 1)])
         links = np.column_stack([bases(tree), offsets[tree[:, AXIS]] + tree[:, DEGREE]])
-        self._terms = links.astype(np.uint32), offsets, recurrence(highest.max())
+        self._terms = links.astype(np.uint32), offsets, recurrence(int(highest.max()))
         # Scaled to fit the range of single precision.
         scale = float(np.abs(parts.tail).max(initial=0)) or 1.0
         tail, turn = (parts.tail / scale).astype(np.float32), parts.turn.astype(np.float32)

@@ -28,7 +28,7 @@ def to_legendre(indices: LowerSet, basis: NewtonBasis, rows: Floats) -> None:
     """
     steps = _list_steps(indices.tree, indices.table, len(rows))
     steps = steps[np.argsort(steps[:, 0], kind="stable")]
-    b = recurrence(indices.tree[: len(rows), DEGREE].max())
+    b = recurrence(int(indices.tree[: len(rows), DEGREE].max()))
     _convert_lines(steps, basis.nodes, basis.slopes, b, rows)
 
 

@@ -6,7 +6,7 @@ The *runs* of ν are the pairs (j, ν_j) with ν_j > 0, last axis first.
 """
 
 from copy import copy
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numba import njit
@@ -16,7 +16,7 @@ from eit_fenicsx.arrays import Bools, Floats, Ints
 # Columns of the tree. DEGREE is ν_axis, and DEPTH is Σν_j.
 PARENT, AXIS, DEGREE, DEPTH = range(4)
 # A NumPy integer, or Numba would compile each function again for the literal.
-ABSENT = np.int64(-1)
+ABSENT = cast(int, np.int64(-1))
 # An index with r runs has 2^r below it.
 MAX_RUNS = 64
 

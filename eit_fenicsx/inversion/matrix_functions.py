@@ -15,10 +15,12 @@ from eit_fenicsx.simd import LANES, fma, load, splat, store
 # are fixed, so that a lane's result does not depend on its neighbours.
 _DEGREE, _SQUARINGS = 7, 8
 STAGES = _DEGREE + _SQUARINGS
+# NumPy's, or Numba would compile the product again for each literal.
+_LOWER, _WHOLE = np.True_, np.False_
 
 
 @njit(cache=True)
-def _add_product(a: Floats, b: Floats, m: int, lower: bool, out: Floats) -> None:
+def _add_product(a: Floats, b: Floats, m: int, lower: np.bool_, out: Floats) -> None:
     """out += a @ b, if `lower` only in the blocks that meet the lower triangle."""
     for i in range(0, m, 2):
         for j in range(0, i + 1 if lower else m, 4):
@@ -67,9 +69,9 @@ def push_through_inverse(inverse: Floats, m: int, direction: Floats) -> None:
     """D ← −A⁻¹ D A⁻¹."""
     half = empty_lanes(m * m)
     half[:] = 0.0
-    _add_product(direction, inverse, m, np.bool_(False), half)
+    _add_product(direction, inverse, m, _WHOLE, half)
     direction[:] = 0.0
-    _add_product(inverse, half, m, np.bool_(True), direction)
+    _add_product(inverse, half, m, _LOWER, direction)
     _mirror(-1.0, direction, m)
 
 
@@ -92,7 +94,7 @@ def exponentiate(stages: Floats, k: int, m: int, out: Floats) -> None:
         # Horner's E ← (X + X E)/n, or squaring's E ← 2 E + E E.
         factor = x if stage < _DEGREE else last
         _set_multiple(1.0 if stage < _DEGREE else 2.0, factor, new)
-        _add_product(factor, last, m, np.bool_(True), new)
+        _add_product(factor, last, m, _LOWER, new)
         _mirror(1 / max(_DEGREE - stage, 1), new, m)
     final = stages[STAGES]
     for i in range(k):
@@ -115,8 +117,8 @@ def push_through_exponential(stages: Floats, m: int, direction: Floats) -> None:
     for stage in range(1, STAGES):
         factor, change = (stages[0], direction) if stage < _DEGREE else (stages[stage], last)
         _set_multiple(1.0 if stage < _DEGREE else 2.0, change, new)
-        _add_product(change, stages[stage], m, np.bool_(True), new)
-        _add_product(factor, last, m, np.bool_(True), new)
+        _add_product(change, stages[stage], m, _LOWER, new)
+        _add_product(factor, last, m, _LOWER, new)
         _mirror(1 / max(_DEGREE - stage, 1), new, m)
         last, new = new, last
     for row in range(m * m):
