@@ -162,8 +162,11 @@ def inspect(file: Path, /, *, problem: Path | None = None) -> int:
         from eit_fenicsx.measurements.inspect import describe
         from eit_fenicsx.problem.problem import Problem, tables_of
 
-        tables = tables_of(Problem.load(problem)) if problem else None
-        write(describe(file, tables.patterns, tables.data) if tables else describe(file))
+        if problem is None:
+            write(describe(file))
+        else:
+            tables = tables_of(Problem.load(problem))
+            write(describe(file, tables.patterns, tables.data, tables.electrodes.count))
         return 0
 
     return alone(work)

@@ -5,6 +5,7 @@ import numpy as np
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.forward.zero_sum import zero_sum_basis
 from eit_fenicsx.inversion.model import Model
+from eit_fenicsx.inversion.residuals import Terms, misfit_and_slope
 from eit_fenicsx.inversion.whitening import Whitening
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.noise import Covariance
@@ -43,16 +44,25 @@ class Likelihood:
         basis = zero_sum_basis(frame.currents.shape[1])
         self._drive, self._read = frame.currents @ basis, (frame.probes @ basis).T.copy()
         self._data = np.nan_to_num(grounded(frame, frame.voltages)).ravel()
+        by_measurement = np.arange(self.used.size).reshape(self.used.shape).T.ravel()
+        terms = Terms(
+            self._drive,
+            self._read.T,
+            self._drive.T,
+            self._read,
+            self._data[by_measurement],
+            self.whitening.weights[by_measurement],
+            self.whitening.directions[:, by_measurement],
+            1 - self.whitening.kept,
+        )
+        self._terms = [np.ascontiguousarray(term) for term in terms]
 
     def misfit(self, resistance: Floats) -> Floats:
-        return self._misfit_and_residual(resistance)[0]
+        return misfit_and_slope(np.ascontiguousarray(resistance), False, *self._terms)[0]
 
     def objective(self, resistance: Floats) -> tuple[Floats, Floats]:
         """Φ (n,) and its derivative in R (n, k, k)."""
-        misfit, residual = self._misfit_and_residual(resistance)
-        weighted = (residual * self.whitening.weights).reshape(-1, *self.used.shape)
-        slope = self._drive.T @ weighted @ self._read.T
-        return misfit, 0.5 * (slope + slope.mT)
+        return misfit_and_slope(np.ascontiguousarray(resistance), True, *self._terms)
 
     def whitened(self, change: Floats) -> Floats:
         """Changes of R (n, k, k) as changes of the readings in noise sd (n, readings)."""
@@ -63,8 +73,8 @@ class Likelihood:
 
     def unexplained(self, resistance: Floats) -> Floats:
         """The residual of each used reading in V, less what correlated errors account for."""
-        residual = self._misfit_and_residual(resistance[None])[1].reshape(self.used.shape)
-        return residual[self.used] * np.sqrt(self.covariance.variance[self.used])
+        (residual,) = self.whitening.unexplained(self._predict(resistance[None]) - self._data)
+        return residual[self.used.ravel()] * np.sqrt(self.covariance.variance[self.used])
 
     def chi2_per_datum(self, resistance: Floats) -> float:
         return (
@@ -80,8 +90,3 @@ class Likelihood:
 
     def _predict(self, resistance: Floats) -> Floats:
         return (self._drive @ resistance @ self._read).reshape(len(resistance), -1)
-
-    def _misfit_and_residual(self, resistance: Floats) -> tuple[Floats, Floats]:
-        scaled = (self._predict(resistance) - self._data) * self.whitening.weights
-        residual = self.whitening.unexplained(scaled)
-        return 0.5 * (scaled * residual).sum(axis=1), residual

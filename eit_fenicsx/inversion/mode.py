@@ -19,7 +19,7 @@ from eit_fenicsx.sampling.hamiltonian import drift
 from eit_fenicsx.sampling.tuning import scale_of
 
 MAX_CHI2 = 2.0
-_DIFFERENCE = 1e-6
+_DIFFERENCE = 1e-3  # long, since small terms of a surrogate are kept in single precision
 
 
 @dataclass(frozen=True, eq=False)

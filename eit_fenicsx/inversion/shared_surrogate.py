@@ -25,7 +25,7 @@ from eit_fenicsx.limits import MAX_SOLVES
 from eit_fenicsx.locks import locked
 
 # Terms are dropped for sampling as long as they add up to less than this share of its error.
-_PRUNED_SHARE = 0.1
+_PRUNED_SHARE = 0.5
 
 
 class SharedSurrogate:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.forward.solver import Objective
 from eit_fenicsx.interpolation.interpolant import Interpolant
@@ -42,4 +40,4 @@ class Surrogate:
         packed, to_box = self.polynomial.linearise(self.box.from_parameters(y))
         resistance, to_packed = self.transform.unpack(packed)
         values, slope = objective(self.scale * resistance + self.offset)
-        return values, to_box(to_packed(slope)) * np.divide(self.scale, self.box.half_width)
+        return values, to_box(to_packed(slope)) * (self.scale / self.box.half_width)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from eit_fenicsx.arrays import Bools, Floats
-from eit_fenicsx.dense import combine_rows, dot_rows
 from eit_fenicsx.measurements.noise import Covariance
 
 
@@ -30,17 +29,15 @@ class Whitening:
         factors -= factors @ grounds.T @ grounds
         sizes, directions = np.linalg.svd(factors, full_matrices=False)[1:]
         matter = sizes > 0.01
-        self._directions = np.concatenate([grounds, directions[matter]])
-        self._kept = np.concatenate([np.zeros(len(grounds)), 1 / (1 + sizes[matter] ** 2)])
+        self.directions = np.concatenate([grounds, directions[matter]])
+        self.kept = np.concatenate([np.zeros(len(grounds)), 1 / (1 + sizes[matter] ** 2)])
 
     def whiten(self, residuals: Floats) -> Floats:
         scaled = residuals * self.weights
-        along = scaled @ self._directions.T
-        return scaled - (along * (1 - np.sqrt(self._kept))) @ self._directions
+        along = scaled @ self.directions.T
+        return scaled - (along * (1 - np.sqrt(self.kept))) @ self.directions
 
-    def unexplained(self, scaled: Floats) -> Floats:
-        """(I + Vᵀ Λ V)⁻¹ times residuals that are already multiplied by `weights`."""
-        if not len(self._kept):
-            return scaled
-        along = dot_rows(scaled, self._directions) * (1 - self._kept)
-        return scaled - combine_rows(along, self._directions)
+    def unexplained(self, residuals: Floats) -> Floats:
+        """D^½ Σ⁻¹ times the residuals."""
+        scaled = residuals * self.weights
+        return scaled - (scaled @ self.directions.T * (1 - self.kept)) @ self.directions

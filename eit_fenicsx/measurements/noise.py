@@ -8,13 +8,13 @@ import numpy as np
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.measurements.frame import Frame
-from eit_fenicsx.measurements.redundancy import redundancy
+from eit_fenicsx.measurements.redundancy import ROUNDING, redundancy
 from eit_fenicsx.problem.inference import Noise
 from eit_fenicsx.tables import read_numbers
 
-# As shares of the rms reading. Less is the rounding of a simulation. More is no noise but scrambled
-# data, which must end as a misfit and not as wide error bars.
-_ROUNDING, _MOST_NOISE = 1e-9, 0.05
+# As a share of the rms reading. More is no noise but scrambled data, which must end as a misfit
+# and not as wide error bars.
+_MOST_NOISE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ def stated_noise(noise: Noise, voltages: Floats) -> Covariance:
 def estimated_noise(frame: Frame, rms_reading: float) -> Covariance | None:
     """The noise that the frame's own redundancy shows, or None if it has none or shows none."""
     found = redundancy(frame)
-    if found is None or found.sd <= _ROUNDING * rms_reading:
+    if found is None or found.sd <= ROUNDING * rms_reading:
         return None
     sd = np.where(found.channel_sd > 0, found.channel_sd, found.sd)
     sd = np.minimum(sd, _MOST_NOISE * rms_reading)

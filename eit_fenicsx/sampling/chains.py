@@ -72,7 +72,7 @@ class Chains:
         self.kernel, self.tuning, self.goal, self._workers = kernel, tuning, goal, workers
         self._y = np.array(starts)
         self._generators = [np.random.default_rng(child) for child in seed.spawn(len(starts))]
-        self._clock = _Clock(next_check=goal.draws or math.ceil(1.5 * goal.ess / len(starts)))
+        self._clock = _Clock(next_check=goal.draws or math.ceil(2 * goal.ess / len(starts)))
         self._kept: list[Stretch] = []
         self._diagnostics: Diagnostics | None = None
 
