@@ -101,8 +101,8 @@ def _draw_panel(axes: Axes, section: Section, layer: Layer, extent: Floats) -> N
     axes.locator_params("x", nbins=5)
     axes.set_title(section.title, size=10, weight="normal", pad=2)
     # A TriMesh with unshared corners is flat-shaded, seamless, and makes no object per cell.
-    corners = section.points[section.triangles].reshape(-1, 2)
-    unshared = Triangulation(*corners.T, np.arange(len(corners)).reshape(-1, 3))
+    x, y = section.points[section.triangles].reshape(-1, 2).T
+    unshared = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
     values = np.repeat(layer.values[section.cell], 3)
     artists = [
         TriMesh(unshared, array=values, norm=layer.norm, cmap=layer.colours),

@@ -1,6 +1,7 @@
 """Plots of the data fit, the chains and the contacts."""
 
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -27,10 +28,10 @@ def draw_fit(fit: Fit) -> Sheet:
     quantity = "change in voltage" if fit.is_difference else "voltage"
     scaled = residuals(fit)
     size = float(np.clip(70 / math.sqrt(scaled.size), 1.5, 4))
-    dots = {"marker": "o", "linestyle": "", "color": ACCENT, "markersize": size, "mew": 0}
+    dots: dict[str, Any] = {"marker": "o", "ls": "", "color": ACCENT, "markersize": size, "mew": 0}
 
     axes = sheet.axes(0.95, 0.45, 2.75, 2.7)
-    axes.plot(fit.predicted.ravel(), fit.measured.ravel(), scalex=True, scaley=True, **dots)
+    axes.plot(fit.predicted.ravel(), fit.measured.ravel(), **dots)
     limits = [*axes.get_xlim(), *axes.get_ylim()]
     span = (min(limits), max(limits))
     axes.plot(span, span, color=MUTED, linewidth=0.7, zorder=1)
@@ -41,7 +42,7 @@ def draw_fit(fit: Fit) -> Sheet:
     axes = sheet.axes(4.65, 0.45, 2.9, 2.7)
     largest = max(float(np.nanmax(np.abs(scaled), initial=0)), 3)
     axes.axhspan(-2, 2, color="#e3e8ed")
-    axes.plot(np.arange(1, scaled.size + 1), scaled.ravel(), scalex=True, scaley=False, **dots)
+    axes.plot(np.arange(1, scaled.size + 1), scaled.ravel(), scaley=False, **dots)
     axes.set(title="Residuals", ylim=(-1.1 * largest, 1.1 * largest))
     axes.set(xlabel="reading number", ylabel="measured − predicted (sd)")
     axes.locator_params("x", nbins=4, integer=True)

@@ -58,7 +58,7 @@ class _Knife:
         self.bounds = np.array([domain.points.min(axis=0), domain.points.max(axis=0)])
         self.body = pyvista.UnstructuredGrid({pyvista.CellType.TETRA: domain.cells}, domain.points)
         self.body.cell_data["cell"] = np.arange(len(domain.cells))
-        self.electrodes = pyvista.PolyData.from_regular_faces(domain.points, domain.facets)
+        self.electrodes = pyvista.PolyData.from_regular_faces(domain.points, domain.facets.tolist())
         self.electrodes.cell_data["electrode"] = domain.facet_electrode
 
     def cut(self, axis: int, level: float, remark: str = "") -> Section:
