@@ -26,7 +26,7 @@ class LowerSet:
 
     def __init__(self, dimension: int) -> None:
         self.dimension, self.size = dimension, 1
-        self.tree = np.zeros((1, 4), np.int64)
+        self.tree: Ints = np.zeros((1, 4), np.int64)
         self.table = np.full(2, ABSENT, np.int32)
         self.extend(np.column_stack([np.zeros(dimension, np.int64), np.arange(dimension)]))
 
