@@ -22,7 +22,7 @@ def test_the_installed_package_runs_the_demo(tmp_path, source):
 
     run(sys.executable, "-m", "venv", venv)
     run("git", "clone", ROOT, clone)
-    url = f"git+{clone.as_uri()}"
+    url = f"git+file://localhost{clone}"  # older pips insist on a host
     if source == "wheel":
         as_user("pip", "wheel", "--no-deps", clone)
         url = next(tmp_path.glob("*.whl")).as_uri()
