@@ -30,7 +30,9 @@ lint: $(READY)
 	python -m mypy
 	lint-imports --no-logo
 
+# Tasmanian has no wheel, so the first run compiles it.
 bench: $(READY)
+	command -v c++ >/dev/null || scripts/apt-install.sh g++
 	scripts/setup.sh bench
 	python benchmarks/run.py
 
