@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eit_fenicsx.inversion.calibration import Calibration, calibrate, contact_error
+from eit_fenicsx.inversion.drift import drift_error
 from eit_fenicsx.inversion.fe_model import FEModel
 from eit_fenicsx.inversion.likelihood import readings
 from eit_fenicsx.inversion.observation import Observation, observe
 from eit_fenicsx.inversion.setup import Setup
-from eit_fenicsx.measurements.frame import Frame
+from eit_fenicsx.measurements.frame import Frame, align
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +32,11 @@ def prepare(
     calibration = calibration or Calibration(setup.prior.background, setup.admittance, 0.0)
     model = nominal.calibrated(calibration.background, calibration.admittance)
     if reference:
-        baseline = readings(frame, team.once(model.background_resistance))
-        observation = replace(observation, baseline=baseline)
+        resistance = team.once(model.background_resistance)
+        observation = replace(observation, baseline=readings(frame, resistance))
+        if sd := setup.tables.noise.drift:
+            drift = drift_error(observation.change, align(reference, frame), resistance, sd)
+            observation = observation.with_error(0.0, drift) if drift else observation
     elif enabled:
         # Contacts fitted from the image's own data are uncertain, and the error bars must show it.
         error = team.once(lambda: contact_error(model, frame, np.zeros(model.prior.dimension)))

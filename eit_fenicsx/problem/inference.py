@@ -20,6 +20,7 @@ class Noise(Section):
     covariance: File | None = None
     discrepancy: Share = 0.0
     max_discrepancy: Share = 0.02
+    drift: Annotated[float, Field(ge=0, le=0.2)] = 0.0
     mesh_error: Literal["ignore", "report", "include"] = "ignore"
     mesh_refinements: Annotated[int, Field(ge=1, le=4)] | None = None
 
