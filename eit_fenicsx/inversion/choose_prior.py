@@ -21,7 +21,7 @@ from eit_fenicsx.tables import read_numbers
 OwnBasis = Floats | Modes
 
 # Defaults, in radii: half the body's largest extent.
-_LENGTH, _MARGIN = 0.4, 0.15
+_LENGTH, _MARGIN = 0.4, 0.2
 # Beyond this sd of log σ, prior draws span more than double precision can solve for.
 _LARGEST_LOG_SD = 6.0
 
@@ -56,8 +56,9 @@ def choose_prior(
             "finite. Give a finite value of each function at each cell, one cell a row."
         )
     _check_size(basis.shape[1], domain)
-    link = _link(table, basis)
-    return Prior(modes, basis, link, table.background, table.distribution == "uniform")
+    link, bounded = _link(table, basis), table.distribution == "uniform"
+    smallest = table.smallest_object if isinstance(table, LevelSet) else 0.0
+    return Prior(modes, basis, link, table.background, bounded, smallest)
 
 
 def _radius(domain: Domain) -> float:

@@ -71,4 +71,16 @@ def _class_image(prior: Prior, link: ThreePhase, domain: Domain, y: Floats, team
     points, cell = pixel_grid(domain)
     image = np.zeros(cell.shape, dtype=np.uint8)
     image[cell >= 0] = team.map_rows(likeliest, points[cell >= 0]).argmax(axis=1)
-    return image
+    pixel_area = np.ptp(domain.points, axis=0).prod() / image.size
+    return without_specks(image, math.pi / 4 * prior.smallest_object**2 / pixel_area)
+
+
+def without_specks(classes: Ints, pixels: float) -> Ints:
+    """The image with background in place of each connected object of fewer pixels."""
+    from scipy.ndimage import label
+
+    for which in (1, 2):
+        objects = label(classes == which)[0]
+        small = np.bincount(objects.ravel()) < pixels
+        classes = np.where(small[objects] & (objects > 0), 0, classes)
+    return classes

@@ -1,5 +1,6 @@
 """From the field v = Σ y_j ψ_j to the conductivity, cell by cell."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -36,7 +37,12 @@ class LogAffine:
 
 @dataclass(frozen=True)
 class ThreePhase:
-    """log(σ / background) = ±contrast where ±v > threshold, with logistic steps of this width."""
+    """log(σ / background) tends to ±contrast where ±v > threshold.
+
+    The logistic steps are in κ = (σ − background) / (σ + background), to which a small object's
+    voltages are proportional. Steps in log σ would have nearly all their effect before the
+    threshold, so that objects would look too small and the posterior be stiffer.
+    """
 
     threshold: float
     contrast: float
@@ -48,8 +54,10 @@ class ThreePhase:
     def value_and_slope(self, field: Floats, background: float) -> tuple[Floats, Floats]:
         up = np.tanh((field - self.threshold) / (2 * self.width))
         down = np.tanh((field + self.threshold) / (2 * self.width))
-        sigma = background * np.exp(self.contrast / 2 * (up + down))
-        return sigma, sigma * (self.contrast / (4 * self.width)) * (2 - up * up - down * down)
+        height = math.tanh(self.contrast / 2) / 2
+        inverse = 1 / (1 - height * (up + down))  # 1 / (1 − κ)
+        slope = (background * height / self.width) * (2 - up * up - down * down) * inverse**2
+        return background * (2 * inverse - 1), slope
 
     def classes(self, field: Floats) -> Ints:
         """0 background, 1 resistive, 2 conductive."""
@@ -63,5 +71,5 @@ def softer_links(link: Link) -> list[Link]:
     """Smoother links that lead an optimiser, one after another, towards a sharp one."""
     if not isinstance(link, ThreePhase):
         return []
-    widths = link.threshold * np.array([0.5, 0.3, 0.18, 0.1, 0.06])
-    return [replace(link, width=width) for width in widths if width > 1.2 * link.width]
+    widths = link.threshold * np.array([0.4, 0.2, 0.1, 0.05])
+    return [replace(link, width=width) for width in widths if width > 1.5 * link.width]

@@ -6,7 +6,7 @@ and the pixels of an image.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigh
@@ -15,6 +15,7 @@ from scipy.spatial.distance import cdist
 from eit_fenicsx.arrays import Floats
 
 _POINTS_AT_ONCE = 512
+_EQUAL_VARIANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +50,25 @@ def matern_modes(centroids: Floats, volumes: Floats, count: int, length: float) 
 
     # Rayleigh–Ritz makes the modes orthogonal on the mesh itself, and keeps their covariance.
     on_mesh = np.sqrt(volumes)[:, None] * MaternModes(anchors, weights, length)(centroids)
-    rotation = np.linalg.eigh(on_mesh.T @ on_mesh)[1][:, ::-1]
-    return MaternModes(anchors, weights @ rotation, length)
+    variances, rotation = np.linalg.eigh(on_mesh.T @ on_mesh)
+    return _canonical(MaternModes(anchors, weights @ rotation[:, ::-1], length), variances[::-1])
+
+
+def _canonical(modes: MaternModes, variances: Floats) -> MaternModes:
+    """Fix what an eigensolver leaves to chance: signs, and the mix of modes of equal variance.
+
+    At fixed points that lie on no line of symmetry, the values of each group of equal modes become
+    a triangular matrix with a positive diagonal.
+    """
+    steps = np.flatnonzero(variances[1:] < (1 - _EQUAL_VARIANCE) * variances[:-1])
+    groups = np.split(np.arange(len(variances)), steps + 1)
+    low, extent = modes.anchors.min(axis=0), np.ptp(modes.anchors, axis=0)
+    shares = np.outer(1 + np.arange(max(map(len, groups))), np.sqrt([2, 3, 5])[: len(low)]) % 1
+    values, weights = modes(low + extent * shares), modes.weights.copy()
+    for group in groups:
+        rotation, triangle = np.linalg.qr(values[: len(group), group].T)
+        weights[:, group] = weights[:, group] @ (rotation * np.copysign(1, triangle.diagonal()))
+    return replace(modes, weights=weights)
 
 
 def _gather(centroids: Floats, volumes: Floats, wanted: int) -> tuple[Floats, Floats]:
@@ -59,7 +77,8 @@ def _gather(centroids: Floats, volumes: Floats, wanted: int) -> tuple[Floats, Fl
         return centroids, volumes
     spacing = (volumes.sum() / wanted) ** (1 / centroids.shape[1])
     while True:
-        boxes = np.floor((centroids - centroids.min(axis=0)) / spacing).astype(np.int64)
+        # The shift keeps rounding from choosing the box of a centroid on a regular grid.
+        boxes = np.floor((centroids - centroids.min(axis=0)) / spacing + 1e-7).astype(np.int64)
         keys = np.ravel_multi_index(tuple(boxes.T), tuple(boxes.max(axis=0) + 1))
         cluster = np.unique(keys, return_inverse=True)[1]
         if cluster.max() + 1 >= wanted:

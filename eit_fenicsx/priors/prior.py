@@ -20,6 +20,7 @@ class Prior:
     link: Link
     background: float
     bounded: bool  # uniform on [−1, 1]ᴶ, or else standard normal
+    smallest_object: float = 0.0  # diameter below which an image of the classes drops an object
 
     @property
     def dimension(self) -> int:

@@ -49,10 +49,11 @@ class LevelSet(Section):
     modes: ModeCount = 300
     background: Positive = 1.0
     length: Positive | None = None
-    threshold: Positive = 1.0
-    contrast: Positive = 4.0
+    threshold: Positive = 1.4
+    contrast: Annotated[float, Field(gt=0, le=12)] = 5.0
     step_width: Positive = 0.1
     margin: Positive | None = None
+    smallest_object: Annotated[float, Field(ge=0)] = 0.0
     distribution: Literal["gaussian"] = "gaussian"
 
 
