@@ -14,7 +14,7 @@ from eit_fenicsx.inversion.mode import Mode
 from eit_fenicsx.inversion.posterior import Posterior, sample
 from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.inversion.surrogate import Box, Surrogate
-from eit_fenicsx.inversion.surrogate_build import SOLVING, best_quantity, grow, is_milestone
+from eit_fenicsx.inversion.surrogate_build import Nodes, best_quantity, grow
 from eit_fenicsx.inversion.transforms import Transform
 from eit_fenicsx.seeds import generator
 
@@ -96,7 +96,7 @@ class Correction:
         return posterior
 
     def _local_surrogate(self, near_mode: Probe) -> tuple[Surrogate, float]:
-        """A new one on the box that holds the posterior, grown while that still helps."""
+        """A new one on the box that holds the posterior, grown until it is close enough."""
         setup, team, mode = self.setup, self.setup.team, self.mode
         reach = _BOX_SDS * team.on_root(lambda: np.linalg.norm(mode.scale, axis=1))
         bound = 1.0 if mode.bounded else np.inf
@@ -113,10 +113,8 @@ class Correction:
             return team.on_root(lambda: near_mode.gap(surrogate()))
 
         rounds = self.checkpoints.rounds("local-surrogate", growth.state)
-        for solves in grow(setup, self.model, growth, transform, box, self._local_budget, rounds):
-            if is_milestone(solves) and gap() <= 0.5 * _SAFE_GAP:
-                break
-        setup.progress.update(SOLVING, growth.solves, growth.solves)
+        nodes = Nodes(growth, transform, box)
+        grow(setup, self.model, nodes, self._local_budget, lambda: gap() < _SAFE_GAP / 2, rounds)
         found = gap()
         self.say(
             f"Built a surrogate around the posterior from {growth.solves:,} more solves. "

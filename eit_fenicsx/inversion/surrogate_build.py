@@ -1,8 +1,9 @@
 """Building a surrogate: FE solves at the nodes, spread over the ranks, until it is good enough."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,21 @@ from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.noise import Covariance, stated_noise
 from eit_fenicsx.priors.links import Affine, ThreePhase
 from eit_fenicsx.seeds import generator
+from eit_fenicsx.simd import LANES
 
-SOLVING = "Solving at the nodes"
-_FRESH_POINTS = 64
+# Errors have heavy tails, which fewer points would miss.
+_FRESH_POINTS = 256
 _GAUSSIAN_HALF_WIDTH = 2.5
 # Noise as a share of the range of the voltages, when it is left to be estimated from data.
 _ASSUMED_NOISE = 1e-3
 _FIRST_CHECK, _CHECK_RATIO = 64, 1.25
+
+
+class Nodes(NamedTuple):
+    growth: Growth
+    transform: Transform
+    box: Box
+    members: int = 0  # if not 0, the size at which the set is complete
 
 
 def best_quantity(setup: Setup) -> Quantity:
@@ -78,17 +87,12 @@ def extend_surrogate(
         )
 
     def good_enough() -> bool:
-        return (
-            not (max_solves or table.set_size) and nominal_error(setup, stored) <= table.tolerance
-        )
+        return setup.team.on_root(lambda: nominal_error(setup, stored)) <= table.tolerance
 
-    rounds = Rounds(setup.team, (lambda: stored.save(path)) if path else None)
-    for solves in grow(setup, model, growth, stored.transform, stored.box, budget, rounds):
-        if 0 < stored.members <= growth.set_size:
-            break
-        if is_milestone(solves) and setup.team.on_root(good_enough):
-            break
-    setup.progress.update(SOLVING, growth.solves, growth.solves)
+    rounds = Rounds(setup.team, (lambda: stored.save(path)) if path else None, LANES)
+    judge = None if max_solves or table.set_size else good_enough
+    nodes = Nodes(growth, stored.transform, stored.box, stored.members)
+    grow(setup, model, nodes, budget, judge, rounds)
     stored.finished = True
     if path:
         setup.team.on_root(lambda: stored.save(path))
@@ -97,32 +101,30 @@ def extend_surrogate(
 def grow(
     setup: Setup,
     model: FEModel,
-    growth: Growth,
-    transform: Transform,
-    box: Box,
+    nodes: Nodes,
     budget: int,
+    good_enough: Callable[[], bool] | None,
     rounds: Rounds,
-) -> Iterator[int]:
-    """Add nodes in rounds, and yield the number of solves before each. No milestone is skipped."""
-    while growth.solves < budget:
-        yield growth.solves
-        end = min(_next_milestone(growth.solves), budget)
-        limit = min(rounds.size * setup.team.size, end - growth.solves)
-        nodes = box.to_parameters(growth.ask(limit))
-        values = setup.team.map_rows(lambda y: transform.pack(model.resistance(y)), nodes)
+) -> None:
+    """`good_enough` is asked at fixed counts, so that neither ranks nor restarts move the end."""
+    growth, team = nodes.growth, setup.team
+    while growth.solves < budget and not 0 < nodes.members <= growth.set_size:
+        end = budget
+        if good_enough:
+            if growth.solves == _next_milestone(growth.solves - 1) and good_enough():
+                break
+            end = min(_next_milestone(growth.solves), budget)
+        limit = min(LANES * math.ceil(rounds.size / LANES) * team.size, end - growth.solves)
+        y = nodes.box.to_parameters(growth.ask(limit))
+        values = team.map_rows(lambda rows: nodes.transform.pack(model.resistance(rows)), y)
         if not np.isfinite(values).all():
             raise InputError(
                 "The FE model has no solution at a node of the surrogate, where the prior makes σ "
                 "extreme. Narrow the prior, or set surrogate.enabled = false."
             )
         growth.tell(values)
-        setup.progress.update(SOLVING, growth.solves, budget)
-        rounds.end(math.ceil(len(nodes) / setup.team.size))
-
-
-def is_milestone(solves: int) -> bool:
-    """Surrogates are judged at fixed counts, so that neither ranks nor restarts move the end."""
-    return solves == _next_milestone(solves - 1)
+        setup.progress.update("Solving at the nodes", growth.solves, budget)
+        rounds.end(math.ceil(len(y) / team.size))
 
 
 def _next_milestone(solves: int) -> int:

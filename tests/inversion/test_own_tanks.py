@@ -38,13 +38,17 @@ def test_the_object_is_found(name):
     assert np.linalg.norm(centre_of_change(result, +1) - PLACE) < 0.012
 
 
-def test_an_inclusion_is_found_at_its_height_in_the_cylinder():
+@pytest.mark.parametrize("height", [0.075, 0.125])
+def test_an_inclusion_is_found_at_its_height_in_the_cylinder(height):
+    ball = {"centre": [0.04, 0.0, height], "radius": 0.035, "conductivity": 0.04}
     problem = Problem.preset("cylinder").changed(
-        mesh={"size": 0.04, "edge_size": 0.015}, prior={"modes": 40, "distribution": "gaussian"}
+        mesh={"size": 0.04, "edge_size": 0.015},
+        surrogate={"enabled": False},
+        truth={"objects": [ball], "refinements": 1, "with_reference": True},
     )
     result = Experiment(problem).invert(fast=True)
     assert result.verdict == "approximate"
-    assert np.linalg.norm(centre_of_change(result, -1) - [0.04, 0.0, 0.14]) < 0.02
+    assert np.linalg.norm(centre_of_change(result, -1) - ball["centre"]) < 0.012
 
 
 def test_the_reference_gives_the_background_and_each_contact():

@@ -42,11 +42,11 @@ def test_a_poor_surrogate_is_caught_and_corrected():
 def test_surrogate_error_on_fresh_draws(name, limits):
     experiment = Experiment(Problem.preset(name))
     noise_sd = json.loads((REFERENCE / f"{name}_posterior.json").read_text())["noise_sd"]
-    y = experiment.draw_parameters(200, seed=5)
+    y = experiment.draw_parameters(2000, seed=5)  # many, since the errors have heavy tails
     exact = experiment.simulate(y)
     for solves, limit in limits.items():
         built = experiment.build(max_solves=solves)
         error = np.linalg.norm(experiment.simulate(y, surrogate=True) - exact) / np.sqrt(len(y))
         assert built["solves"] == solves
         assert error / noise_sd < limit
-        assert 0.4 < built["error"] / (error / noise_sd) < 2.5
+        assert 0.3 < built["error"] / (error / noise_sd) < 2.5

@@ -1,4 +1,4 @@
-"""One harness for every sampler: known distributions, with tolerances from the Monte Carlo error."""
+"""One harness for every sampler: known distributions, within the Monte Carlo error."""
 
 import numpy as np
 import pytest

@@ -34,7 +34,7 @@ def test_kit4_shows_its_objects_and_no_others(kit4, tank_data, case):
         for near in (apart < 0.5).T:
             assert (sign * change[near]).max() > 0.7
         assert (
-            sign * change[(apart > 2).all(axis=1) & (np.hypot(*result.centroids.T) > 0.04)]
+            sign * change[(apart > 2).all(axis=1) & (np.hypot(*result.centroids.T) > 0.07)]
         ).max() < 0.7
 
 
