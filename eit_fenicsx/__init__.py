@@ -26,9 +26,10 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     from eit_fenicsx.caches import redirect_unwritable_caches
-    from eit_fenicsx.requirements import require_dolfinx
+    from eit_fenicsx.requirements import load_h5py, require_dolfinx
 
     redirect_unwritable_caches()
+    load_h5py()
     if name == "Experiment":
         require_dolfinx()
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

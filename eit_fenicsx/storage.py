@@ -51,7 +51,7 @@ class Archive:
             file.attrs["format_version"] = self.version
             _write_tree(file, tree)
         with write_atomically(path) as aside:
-            aside.write_bytes(image.getbuffer())
+            aside.write_bytes(image.getvalue())
 
     def load(self, path: Path, remedy: str) -> Tree:
         if not path.is_file():

@@ -59,7 +59,8 @@ class Run:
         return max(statuses)
 
     def _several_frames(self, inverter: Inverter) -> list[int]:
-        setup, statuses = inverter.setup, []
+        setup = inverter.setup
+        statuses: list[int] = []
         for file, name in zip(self.data, subfolder_names(self.data), strict=True):
             stop_if_asked(setup.team)
             setup.progress.say(f"Frame {len(statuses) + 1} of {len(self.data)}: {file}")

@@ -118,7 +118,9 @@ class Inverter:
             max_rhat=_finite(posterior.diagnostics.max_rhat),
             max_mcse=_finite(monte_carlo_error(posterior.draws, team)),
             log_likelihood_gap=_finite(posterior.gap),
-            surrogate_error=_finite(surrogate and self.surrogate.error(surrogate, mode.likelihood)),
+            surrogate_error=_finite(self.surrogate.error(surrogate, mode.likelihood))
+            if surrogate
+            else None,
             mesh_error=mesh_error,
             chi2_per_datum=mode.chi2_per_datum,
             discrepancy=mode.discrepancy,

@@ -63,8 +63,9 @@ class StoredSurrogate:
         """Refuse a surrogate of another problem. Call it before `setup.prior`. Collective."""
         tree = setup.team.on_root(lambda: SURROGATE.load(path, _REMEDY))
         try:
-            matern = MaternModes(**tree["matern"]) if tree["matern"] else None
-            stored = cls(**tree | {"growth": Growth.from_state(tree["growth"]), "matern": matern})
+            tree["matern"] = MaternModes(**tree["matern"]) if tree["matern"] else None
+            tree["growth"] = Growth.from_state(tree["growth"])
+            stored = cls(**tree)
             other = stored._difference(setup)
         except InputError:
             raise
@@ -130,4 +131,4 @@ def _agree(stored: Tree, present: Tree) -> bool:
 def _same(a: Floats | float | str, b: Floats | float | str) -> bool:
     if isinstance(a, str) or isinstance(b, str):
         return a == b
-    return np.shape(a) == np.shape(b) and np.abs(a - b).max() <= 1e-9 * np.abs(a).max()  # type: ignore[union-attr]
+    return np.shape(a) == np.shape(b) and np.abs(a - b).max() <= 1e-9 * np.abs(a).max()
