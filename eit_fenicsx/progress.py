@@ -1,5 +1,10 @@
 """Word of long work, for whoever is listening."""
 
+from collections.abc import Callable
+
+# Notes a step, for the terminal and the report.
+Say = Callable[[str], None]
+
 
 class Progress:
     """Says nothing. The command line overrides it."""

@@ -1,7 +1,6 @@
 """From a surrogate to the FE posterior, by the cheapest means that passes the check."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +15,7 @@ from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.inversion.surrogate import Box, Surrogate
 from eit_fenicsx.inversion.surrogate_build import Nodes, best_quantity, grow
 from eit_fenicsx.inversion.transforms import Transform
+from eit_fenicsx.progress import Say
 from eit_fenicsx.seeds import generator
 
 # The largest gap that each remedy can be expected to close.
@@ -33,7 +33,7 @@ class Correction:
     model: FEModel
     mode: Mode
     checkpoints: Checkpoints
-    say: Callable[[str], None]
+    say: Say
 
     def run(self, surrogate: Surrogate) -> Posterior:
         team, table, method = self.setup.team, self.setup.tables.sampler, "surrogate"

@@ -1,6 +1,5 @@
 """The error of the mesh, from finer ones: Kaipio and Somersalo's approximation error."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +8,12 @@ from eit_fenicsx.arrays import Floats
 from eit_fenicsx.inversion.fe_model import FEModel
 from eit_fenicsx.inversion.likelihood import grounded, readings, rms
 from eit_fenicsx.inversion.observation import Observation
+from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.measurements.noise import Covariance
-from eit_fenicsx.parallel import Team
+from eit_fenicsx.progress import Say
+from eit_fenicsx.seeds import generator
 
-DRAWS_TO_INCLUDE, DRAWS_TO_REPORT = 127, 3
+_DRAWS_TO_INCLUDE, _DRAWS_TO_REPORT = 127, 3
 # The finest mesh has an error too. As a multiple of the last refinement's change it is 1/3 at
 # order 2, and up to 1 at order 1.
 _REMAINDER_MEAN, _REMAINDER_SD = 0.3, 0.5
@@ -44,12 +45,40 @@ class MeshError:
         return errors[1:] - errors[0] if observation.is_difference else errors[1:]
 
 
-def estimate_mesh_error(
-    refined: Callable[[int], FEModel], refinements: int, draws: Floats, team: Team
-) -> MeshError:
-    """`refined(n)` is the model on the mesh refined n times. Collective."""
-    y = np.concatenate([np.zeros_like(draws[:1]), draws])
-    coarse = team.map_rows(refined(0).resistance, y)
-    fine = team.map_rows(refined(refinements).resistance, y)
-    second = team.once(refined(refinements - 1).background_resistance)
-    return MeshError(fine - coarse, fine[0] - second)
+class MeshErrors:
+    """Does what noise.mesh_error says, and measures the error once for each calibration."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self._include = setup, setup.tables.noise.mesh_error == "include"
+        self._known: dict[tuple[float, bytes], MeshError] = {}
+
+    def allow_for(
+        self, model: FEModel, observation: Observation, say: Say
+    ) -> tuple[Observation, float | None]:
+        """The observation to use, and the size of the error in V. Collective."""
+        if self._setup.tables.noise.mesh_error == "ignore":
+            return observation, None
+        if (key := (model.prior.background, model.admittance.tobytes())) not in self._known:
+            self._known[key] = self._measure(model)
+        error = self._known[key]
+        size = error.size(observation)
+        included = ", and put it into the likelihood" if self._include else ""
+        say(f"Measured the mesh's error against a finer one, {size:.2g} V{included}.")
+        return error.added_to(observation) if self._include else observation, size
+
+    def _measure(self, model: FEModel) -> MeshError:
+        setup, team = self._setup, self._setup.team
+        usual = 2 if self._include and setup.domain.dimension == 2 else 1
+        finest = setup.tables.noise.mesh_refinements or usual
+        second, fine = (
+            setup.model(n).calibrated(model.prior.background, model.admittance)
+            for n in (finest - 1, finest)
+        )
+        count = _DRAWS_TO_INCLUDE if self._include else _DRAWS_TO_REPORT
+        y = model.prior.draw(generator(setup.seed, "mesh error"), 1 + count)
+        y[0] = 0.0
+        exact = team.map_rows(fine.resistance, y)
+        return MeshError(
+            exact - team.map_rows(model.resistance, y),
+            exact[0] - team.once(second.background_resistance),
+        )

@@ -1,6 +1,5 @@
 """The one surrogate that all frames of a problem share: loaded, or built when first needed."""
 
-from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +22,7 @@ from eit_fenicsx.inversion.surrogate_build import (
 from eit_fenicsx.inversion.surrogate_file import StoredSurrogate
 from eit_fenicsx.limits import MAX_SOLVES
 from eit_fenicsx.locks import locked
+from eit_fenicsx.progress import Say
 
 # Terms are dropped for sampling as long as they add up to less than this share of its error.
 _PRUNED_SHARE = 0.5
@@ -75,7 +75,7 @@ class SharedSurrogate:
         kind = "level-set" if table.kind == "level-set" else "Gaussian"
         return f"Polynomials do not suit a {kind} prior"
 
-    def for_model(self, model: FEModel, say: Callable[[str], None]) -> Surrogate | None:
+    def for_model(self, model: FEModel, say: Say) -> Surrogate | None:
         """What the sampler runs on, or None where the problem has no surrogate."""
         enabled = self._setup.tables.surrogate.enabled
         if self._ready:

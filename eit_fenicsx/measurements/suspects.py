@@ -6,6 +6,7 @@ from eit_fenicsx.arrays import Floats
 from eit_fenicsx.measurements.frame import Frame, are_potentials, on_driven, touched
 from eit_fenicsx.measurements.redundancy import ROUNDING, Redundancy
 
+NO_READINGS = "has no readings."
 _NOISY = 4.0  # times the median error
 
 
@@ -17,7 +18,7 @@ def suspects(frame: Frame, found: Redundancy | None) -> list[str]:
     for m, column in enumerate(voltages.T):
         readings = column[present[:, m]]
         if not readings.size:
-            findings.append(f"{channel_name(frame, m)} has no readings.")
+            findings.append(f"{channel_name(frame, m)} {NO_READINGS}")
         elif readings.size > 2 and np.ptp(readings) <= ROUNDING * largest:
             ground = ", as a ground would" if are_potentials(frame.probes) else ""
             findings.append(f"{channel_name(frame, m)} always reads {readings[0]:.3g} V{ground}.")

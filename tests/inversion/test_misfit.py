@@ -81,3 +81,16 @@ def test_the_discrepancy_grows_only_as_needed_and_only_to_its_bound():
     assert within.summary["discrepancy"] == pytest.approx(0.005, rel=0.2)
     beyond = experiment.invert(exact + 0.05 * error)
     assert (beyond.verdict, beyond.summary["discrepancy"]) == ("misfit", 0.02)
+
+
+def test_data_that_fit_for_the_wrong_reason_get_a_warning(tank_frames):
+    frame, empty = tank_frames
+    wide = tank(noise={"discrepancy": 0.05, "max_discrepancy": 0.05}).changed(prior={"sd": 1.0})
+    experiment = Experiment(wide, reference=empty)
+
+    def warnings(voltages):
+        return " ".join(experiment.invert(voltages, fast=True).summary["warnings"])
+
+    assert warnings(frame) == ""
+    assert "same units" in warnings(100 * frame)
+    assert "Channel 6" in warnings(frame * (np.arange(12) != 5))

@@ -1,0 +1,45 @@
+"""Warnings about data that the model fits, but perhaps for the wrong reason."""
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.inversion.fitting import Prepared
+from eit_fenicsx.measurements.frame import Frame
+from eit_fenicsx.measurements.redundancy import redundancy
+from eit_fenicsx.measurements.suspects import NO_READINGS, suspects
+
+_WHOLE_BODY_FACTOR = 10.0
+_MOST_SUSPECTS = 3
+
+
+def faulty_channels(frame: Frame, change: Frame) -> list[str]:
+    """A dead channel raises the estimated noise and the discrepancy, and so can pass as a fit.
+
+    Errors are judged on the `change` from the reference, since those that cancel do no harm.
+    """
+    found = suspects(frame, redundancy(change))
+    if not (found := [text for text in found if not text.endswith(NO_READINGS)][:_MOST_SUSPECTS]):
+        return []
+    return [f"{' '.join(found)} If an electrode is at fault, list it in electrodes.dead."]
+
+
+def changed_throughout(prepared: Prepared, mean: Floats) -> list[str]:
+    factor = float(np.median(mean)) / prepared.calibration.background
+    if (
+        not prepared.observation.is_difference
+        or 1 / _WHOLE_BODY_FACTOR < factor < _WHOLE_BODY_FACTOR
+    ):
+        return []
+    return [
+        f"Most of the body comes out at {factor:.2g} times the conductivity of the reference. "
+        "Check that both files have the same units and currents."
+    ]
+
+
+def coarse_mesh(error: float | None, included: bool) -> list[str]:
+    if error is None or error <= 1:
+        return []
+    remedy = 'Refine the mesh, or set noise.mesh_error = "include".'
+    if included:
+        remedy = "The error bars allow for it, and a finer mesh would narrow them."
+    return [f"The mesh's error is {error:.3g} times the noise and discrepancy. {remedy}"]

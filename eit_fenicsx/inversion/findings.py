@@ -1,0 +1,95 @@
+"""What the stages found for one frame, boiled down to the figures and fields of an Outcome."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eit_fenicsx.arrays import Floats
+from eit_fenicsx.inversion import cautions
+from eit_fenicsx.inversion.fitting import Prepared
+from eit_fenicsx.inversion.likelihood import grounded, readings
+from eit_fenicsx.inversion.mode import Mode
+from eit_fenicsx.inversion.outcome import Fit, Outcome, Summary, Verdict
+from eit_fenicsx.inversion.posterior import Posterior
+from eit_fenicsx.inversion.setup import Setup
+from eit_fenicsx.inversion.statistics import summarise_conductivity
+from eit_fenicsx.measurements.frame import Frame
+from eit_fenicsx.problem.problem import to_toml
+from eit_fenicsx.sampling.diagnostics import monte_carlo_error
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    frame: Frame
+    truth: Floats | None
+    prepared: Prepared
+    mode: Mode
+    posterior: Posterior
+    verdict: Verdict
+    reason: str
+    steps: list[str]
+    surrogate_error: float | None
+    mesh_error: float | None  # in V
+    fe_solves: int
+    seconds: dict[str, float]
+
+    def outcome(self, setup: Setup, name: str) -> Outcome:
+        """Collective."""
+        posterior, prior = self.posterior, self.prepared.model.prior
+        centre = self.mode.y if posterior.method == "laplace" else None
+        sigma = summarise_conductivity(prior, setup.domain, posterior.draws, setup.team, centre)
+        return Outcome(
+            name,
+            to_toml(setup.tables),
+            setup.domain,
+            self._summary(setup, sigma.mean),
+            posterior.draws,
+            posterior.log_density,
+            replace(sigma, truth=self.truth),
+            self._fit(),
+        )
+
+    def _summary(self, setup: Setup, mean: Floats) -> Summary:
+        mode, posterior, observation = self.mode, self.posterior, self.prepared.observation
+        white = math.hypot(observation.noise_sd, mode.discrepancy * observation.largest_reading)
+        mesh_error = None if self.mesh_error is None else self.mesh_error / white
+        warnings = cautions.coarse_mesh(mesh_error, setup.tables.noise.mesh_error == "include")
+        if self.verdict != "misfit":
+            warnings += cautions.faulty_channels(self.frame, observation.change)
+            warnings += cautions.changed_throughout(self.prepared, mean)
+        return Summary(
+            verdict=self.verdict,
+            reason=self.reason,
+            steps=self.steps,
+            warnings=warnings,
+            method=posterior.method,
+            min_ess=_finite(posterior.diagnostics.min_ess),
+            max_rhat=_finite(posterior.diagnostics.max_rhat),
+            max_mcse=_finite(monte_carlo_error(posterior.draws, setup.team)),
+            log_likelihood_gap=_finite(posterior.gap),
+            surrogate_error=_finite(self.surrogate_error),
+            mesh_error=mesh_error,
+            chi2_per_datum=mode.chi2_per_datum,
+            discrepancy=mode.discrepancy,
+            noise_sd=observation.noise_sd,
+            background=self.prepared.calibration.background,
+            contacts=self.prepared.calibration.admittance.tolist(),
+            fe_solves=self.fe_solves,
+            seconds=self.seconds,
+            seed=setup.seed,
+        )
+
+    def _fit(self) -> Fit:
+        observation, likelihood = self.prepared.observation, self.mode.likelihood
+        change = observation.change
+        return Fit(
+            grounded(change, change.voltages),
+            grounded(change, readings(change, self.mode.resistance) - observation.baseline),
+            np.where(likelihood.used, np.sqrt(likelihood.covariance.diagonal), np.nan),
+            observation.is_difference,
+        )
+
+
+def _finite(number: float | None) -> float | None:
+    return number if number is not None and math.isfinite(number) else None
