@@ -38,10 +38,13 @@ def test_kit4_shows_its_objects_and_no_others(kit4, tank_data, case):
         ).max() < 0.7
 
 
-def test_act3_finds_the_known_conductivities(tank_data):
-    experiment = Experiment(Problem.preset("act3"), reference=tank_data / "act3" / "ACT2006r.txt")
+# The preset bounds σ, so a prior that does not shows what the data say by themselves.
+@pytest.mark.parametrize(("prior", "within"), [({}, 0.3), ({"kind": "matern", "sd": 0.5}, 0.35)])
+def test_act3_finds_the_known_conductivities(tank_data, prior, within):
+    problem = Problem.preset("act3").changed(prior=prior)
+    experiment = Experiment(problem, reference=tank_data / "act3" / "ACT2006r.txt")
     result = experiment.invert(tank_data / "act3" / "ACT2000r.txt", fast=True)
     assert result.verdict == "approximate"
     for centre, known in ((0, -0.45), 0.75), ((0.55, 0.2), 0.24), ((-0.55, 0.2), 0.24):
         near = np.linalg.norm(result.centroids / 0.15 - centre, axis=1) < 0.2
-        assert result.mean[near].mean() == pytest.approx(known, rel=0.3)
+        assert result.mean[near].mean() == pytest.approx(known, rel=within)
