@@ -25,7 +25,7 @@ from eit_fenicsx.forward.tuned import TunedSolver
 from eit_fenicsx.forward.zero_sum import zero_sum_basis
 from eit_fenicsx.interpolation.growth import Growth
 from eit_fenicsx.interpolation.interpolant import Interpolant
-from eit_fenicsx.inversion.transforms import Quantity, Transform
+from eit_fenicsx.inversion.models.transforms import Quantity, Transform
 from eit_fenicsx.priors.cosine import cosine_modes
 from eit_fenicsx.priors.haar import haar_modes
 from eit_fenicsx.priors.links import Affine, LogAffine

@@ -11,8 +11,8 @@ from mpi4py import MPI
 
 from eit_fenicsx import Problem
 from eit_fenicsx.interpolation.growth import Growth
+from eit_fenicsx.inversion.models.transforms import Transform
 from eit_fenicsx.inversion.setup import Setup, mesh_domain
-from eit_fenicsx.inversion.transforms import Transform
 from eit_fenicsx.parallel import Team
 from eit_fenicsx.problem.problem import tables_of
 from eit_fenicsx.simd import LANES

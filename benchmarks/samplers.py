@@ -15,11 +15,11 @@ from mpi4py import MPI
 from eit_fenicsx import Problem
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.checkpoints import Checkpoints
-from eit_fenicsx.inversion.fitting import prepare
-from eit_fenicsx.inversion.mode import Mode, find_mode
-from eit_fenicsx.inversion.posterior import sample
+from eit_fenicsx.inversion.fit.mode import Mode, find_mode
+from eit_fenicsx.inversion.fit.prepare import prepare
+from eit_fenicsx.inversion.posterior.draws import sample
 from eit_fenicsx.inversion.setup import Setup, mesh_domain
-from eit_fenicsx.inversion.shared_surrogate import SharedSurrogate
+from eit_fenicsx.inversion.surrogates.shared import SharedSurrogate
 from eit_fenicsx.parallel import Team
 from eit_fenicsx.problem.problem import tables_of
 from eit_fenicsx.sampling.target import Target

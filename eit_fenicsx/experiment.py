@@ -15,8 +15,8 @@ from eit_fenicsx.forward.domain import Domain
 from eit_fenicsx.forward.geometry.user_mesh import domain_from_dolfinx
 from eit_fenicsx.inversion.inverter import Inverter
 from eit_fenicsx.inversion.setup import Setup, mesh_domain
-from eit_fenicsx.inversion.shared_surrogate import SharedSurrogate, build_to_file
 from eit_fenicsx.inversion.simulation import check_parameters, simulate
+from eit_fenicsx.inversion.surrogates.shared import SharedSurrogate, build_to_file
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.parallel import Team
 from eit_fenicsx.problem.problem import Problem, Tables, tables_of

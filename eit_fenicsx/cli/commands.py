@@ -105,7 +105,7 @@ def build(
 
     def work() -> int:
         from eit_fenicsx.cli.open_problem import open_problem
-        from eit_fenicsx.inversion.shared_surrogate import build_to_file
+        from eit_fenicsx.inversion.surrogates.shared import build_to_file
 
         setup = open_problem(problem, seed)
         shared = build_to_file(setup, out, max_solves, force)

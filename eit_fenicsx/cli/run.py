@@ -14,7 +14,7 @@ from eit_fenicsx.cli.terminal import complain
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.inversion.inverter import Inverter
 from eit_fenicsx.inversion.setup import Setup
-from eit_fenicsx.inversion.shared_surrogate import SharedSurrogate
+from eit_fenicsx.inversion.surrogates.shared import SharedSurrogate
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.report.files import REPORT, write_results
 

@@ -8,8 +8,8 @@ from eit_fenicsx.arrays import Floats
 from eit_fenicsx.cli.outputs import refuse_existing
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.inversion.setup import Setup
-from eit_fenicsx.inversion.shared_surrogate import SharedSurrogate
 from eit_fenicsx.inversion.simulation import check_parameters, simulate
+from eit_fenicsx.inversion.surrogates.shared import SharedSurrogate
 from eit_fenicsx.measurements.patterns import Protocol
 from eit_fenicsx.measurements.write import wide_table
 from eit_fenicsx.storage import write_atomically

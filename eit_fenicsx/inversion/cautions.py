@@ -3,7 +3,7 @@
 import numpy as np
 
 from eit_fenicsx.arrays import Floats
-from eit_fenicsx.inversion.fitting import Prepared
+from eit_fenicsx.inversion.fit.prepare import Prepared
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.redundancy import redundancy
 from eit_fenicsx.measurements.suspects import NO_READINGS, suspects

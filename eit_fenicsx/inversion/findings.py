@@ -7,11 +7,11 @@ import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.inversion import cautions
-from eit_fenicsx.inversion.fitting import Prepared
-from eit_fenicsx.inversion.likelihood import grounded, readings
-from eit_fenicsx.inversion.mode import Mode
+from eit_fenicsx.inversion.fit.mode import Mode
+from eit_fenicsx.inversion.fit.prepare import Prepared
+from eit_fenicsx.inversion.likelihood.gaussian import grounded, readings
 from eit_fenicsx.inversion.outcome import Fit, Outcome, Summary, Verdict
-from eit_fenicsx.inversion.posterior import Posterior
+from eit_fenicsx.inversion.posterior.draws import Posterior
 from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.inversion.statistics import summarise_conductivity
 from eit_fenicsx.measurements.frame import Frame

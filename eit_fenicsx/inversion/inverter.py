@@ -7,23 +7,23 @@ from pathlib import Path
 import numpy as np
 
 from eit_fenicsx.checkpoints import Checkpoints
-from eit_fenicsx.inversion.calibration import MAX_RESIDUAL, Calibration
-from eit_fenicsx.inversion.check import check
-from eit_fenicsx.inversion.correction import Correction, describe_check
-from eit_fenicsx.inversion.descent import spread_starts
-from eit_fenicsx.inversion.fe_model import FEModel
 from eit_fenicsx.inversion.findings import Findings
-from eit_fenicsx.inversion.fitting import Prepared, prepare
-from eit_fenicsx.inversion.mesh_error import MeshErrors
-from eit_fenicsx.inversion.misfit import find_cause
-from eit_fenicsx.inversion.mode import Mode, find_mode, surrogate_minima
-from eit_fenicsx.inversion.observation import Observation
+from eit_fenicsx.inversion.fit.calibration import MAX_RESIDUAL, Calibration
+from eit_fenicsx.inversion.fit.descent import spread_starts
+from eit_fenicsx.inversion.fit.misfit import find_cause
+from eit_fenicsx.inversion.fit.mode import Mode, find_mode, surrogate_minima
+from eit_fenicsx.inversion.fit.prepare import Prepared, prepare
+from eit_fenicsx.inversion.likelihood.mesh_error import MeshErrors
+from eit_fenicsx.inversion.likelihood.observation import Observation
+from eit_fenicsx.inversion.models.fe_model import FEModel
+from eit_fenicsx.inversion.models.surrogate import Surrogate
 from eit_fenicsx.inversion.outcome import Outcome
-from eit_fenicsx.inversion.posterior import Posterior, check_start, laplace_posterior, sample
+from eit_fenicsx.inversion.posterior.check import check
+from eit_fenicsx.inversion.posterior.correction import Correction, describe_check
+from eit_fenicsx.inversion.posterior.draws import Posterior, check_start, laplace_posterior, sample
 from eit_fenicsx.inversion.setup import Setup
-from eit_fenicsx.inversion.shared_surrogate import SharedSurrogate
 from eit_fenicsx.inversion.simulation import simulate_truth
-from eit_fenicsx.inversion.surrogate import Surrogate
+from eit_fenicsx.inversion.surrogates.shared import SharedSurrogate
 from eit_fenicsx.inversion.verdict import judge, misfit_reason
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.progress import Say

@@ -12,7 +12,7 @@ from eit_fenicsx.forward.domain import Domain
 from eit_fenicsx.forward.geometry.refine import refine
 from eit_fenicsx.forward.solver import Solver
 from eit_fenicsx.inversion.choose_prior import OwnBasis, choose_prior, compute_modes
-from eit_fenicsx.inversion.fe_model import FEModel, Tally
+from eit_fenicsx.inversion.models.fe_model import FEModel, Tally
 from eit_fenicsx.measurements.frame import Frame, without_electrodes
 from eit_fenicsx.measurements.patterns import Protocol, make_protocol
 from eit_fenicsx.measurements.read import read_frame

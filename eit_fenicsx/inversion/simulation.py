@@ -9,8 +9,8 @@ from eit_fenicsx.arrays import Floats
 from eit_fenicsx.checkpoints import Rounds
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.forward.domain import Domain
-from eit_fenicsx.inversion.likelihood import readings
-from eit_fenicsx.inversion.model import Model
+from eit_fenicsx.inversion.likelihood.gaussian import readings
+from eit_fenicsx.inversion.models.interface import Model
 from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.measurements.frame import Frame, without_electrodes
 from eit_fenicsx.measurements.noise import stated_noise

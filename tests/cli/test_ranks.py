@@ -59,7 +59,7 @@ def test_a_fault_on_one_rank_ends_them_all(problem, tmp_path):
 import sys
 from mpi4py import MPI
 from eit_fenicsx.cli import main
-from eit_fenicsx.inversion.fe_model import FEModel
+from eit_fenicsx.inversion.models.fe_model import FEModel
 if MPI.COMM_WORLD.rank == 1:
     FEModel.resistance = lambda *_: 1 / 0
 sys.exit(main(["build", "{problem}", "-o", "{tmp_path}/s.h5"]))

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from eit_fenicsx.dense import combine_rows, dot_rows, positive_inverse
 from eit_fenicsx.interpolation.strips import cut, join, multiply
-from eit_fenicsx.inversion.transforms import Transform
+from eit_fenicsx.inversion.models.transforms import Transform
 from eit_fenicsx.simd import LANES
 
 shapes = given(st.integers(1, 2 * LANES + 1), st.integers(1, 60), st.integers(1, 60))

@@ -7,7 +7,7 @@ import pytest
 from support import assert_same_posterior, moments, small_square
 
 from eit_fenicsx import Experiment, InputError
-from eit_fenicsx.inversion import correction
+from eit_fenicsx.inversion.posterior import correction
 
 
 @pytest.fixture(scope="module")

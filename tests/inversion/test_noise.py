@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import assert_same_posterior, small_square
 
 from eit_fenicsx import Experiment, InputError
-from eit_fenicsx.inversion.likelihood import Likelihood, readings
+from eit_fenicsx.inversion.likelihood.gaussian import Likelihood, readings
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.noise import Covariance
 

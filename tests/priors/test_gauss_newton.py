@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import least_squares, lsq_linear
 
-from eit_fenicsx.inversion.gauss_newton import LeastSquares, bounded_step
+from eit_fenicsx.inversion.fit.gauss_newton import LeastSquares, bounded_step
 
 
 @given(st.integers(0, 10_000), st.integers(1, 25), st.floats(0, 3))

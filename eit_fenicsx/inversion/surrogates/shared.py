@@ -8,18 +8,18 @@ import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
-from eit_fenicsx.inversion.fe_model import FEModel
-from eit_fenicsx.inversion.likelihood import Likelihood
+from eit_fenicsx.inversion.likelihood.gaussian import Likelihood
+from eit_fenicsx.inversion.models.fe_model import FEModel
+from eit_fenicsx.inversion.models.surrogate import Surrogate
 from eit_fenicsx.inversion.setup import Setup
-from eit_fenicsx.inversion.surrogate import Surrogate
-from eit_fenicsx.inversion.surrogate_build import (
+from eit_fenicsx.inversion.surrogates.build import (
     extend_surrogate,
     fresh_error,
     nominal_error,
     quantity_of,
     start_surrogate,
 )
-from eit_fenicsx.inversion.surrogate_file import StoredSurrogate
+from eit_fenicsx.inversion.surrogates.stored import StoredSurrogate
 from eit_fenicsx.limits import MAX_SOLVES
 from eit_fenicsx.locks import locked
 from eit_fenicsx.progress import Say

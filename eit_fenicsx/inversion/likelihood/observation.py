@@ -6,7 +6,7 @@ import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
-from eit_fenicsx.inversion.likelihood import Likelihood, grounded, rms
+from eit_fenicsx.inversion.likelihood.gaussian import Likelihood, grounded, rms
 from eit_fenicsx.measurements.frame import Frame, align
 from eit_fenicsx.measurements.noise import Covariance, estimated_noise, stated_noise
 from eit_fenicsx.problem.inference import Noise

@@ -4,9 +4,9 @@ import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.forward.zero_sum import zero_sum_basis
-from eit_fenicsx.inversion.model import Model
-from eit_fenicsx.inversion.residuals import Terms, misfit_and_slope
-from eit_fenicsx.inversion.whitening import Whitening
+from eit_fenicsx.inversion.likelihood.residuals import Terms, misfit_and_slope
+from eit_fenicsx.inversion.likelihood.whitening import Whitening
+from eit_fenicsx.inversion.models.interface import Model
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.noise import Covariance
 from eit_fenicsx.sampling.target import Target

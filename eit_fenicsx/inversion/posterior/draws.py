@@ -7,9 +7,9 @@ import numpy as np
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.checkpoints import Checkpoints
 from eit_fenicsx.errors import InputError
-from eit_fenicsx.inversion.fe_model import FEModel
-from eit_fenicsx.inversion.mode import Mode
-from eit_fenicsx.inversion.model import Model
+from eit_fenicsx.inversion.fit.mode import Mode
+from eit_fenicsx.inversion.models.fe_model import FEModel
+from eit_fenicsx.inversion.models.interface import Model
 from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.sampling.chains import Chains, Goal, Kernel
 from eit_fenicsx.sampling.diagnostics import Diagnostics, diagnose

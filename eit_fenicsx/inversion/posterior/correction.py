@@ -7,14 +7,21 @@ import numpy as np
 
 from eit_fenicsx.checkpoints import Checkpoints
 from eit_fenicsx.interpolation.growth import Growth
-from eit_fenicsx.inversion.check import MAX_GAP, Probe, check, probe, reweight, reweighting_cost
-from eit_fenicsx.inversion.fe_model import FEModel
-from eit_fenicsx.inversion.mode import Mode
-from eit_fenicsx.inversion.posterior import Posterior, sample
+from eit_fenicsx.inversion.fit.mode import Mode
+from eit_fenicsx.inversion.models.fe_model import FEModel
+from eit_fenicsx.inversion.models.surrogate import Box, Surrogate
+from eit_fenicsx.inversion.models.transforms import Transform
+from eit_fenicsx.inversion.posterior.check import (
+    MAX_GAP,
+    Probe,
+    check,
+    probe,
+    reweight,
+    reweighting_cost,
+)
+from eit_fenicsx.inversion.posterior.draws import Posterior, sample
 from eit_fenicsx.inversion.setup import Setup
-from eit_fenicsx.inversion.surrogate import Box, Surrogate
-from eit_fenicsx.inversion.surrogate_build import Nodes, best_quantity, grow
-from eit_fenicsx.inversion.transforms import Transform
+from eit_fenicsx.inversion.surrogates.build import Nodes, best_quantity, grow
 from eit_fenicsx.progress import Say
 from eit_fenicsx.seeds import generator
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from eit_fenicsx.arrays import Floats
-from eit_fenicsx.inversion.fe_model import FEModel
-from eit_fenicsx.inversion.likelihood import grounded, readings, rms
-from eit_fenicsx.inversion.observation import Observation
+from eit_fenicsx.inversion.likelihood.gaussian import grounded, readings, rms
+from eit_fenicsx.inversion.likelihood.observation import Observation
+from eit_fenicsx.inversion.models.fe_model import FEModel
 from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.measurements.noise import Covariance
 from eit_fenicsx.progress import Say

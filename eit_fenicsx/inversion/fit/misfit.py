@@ -7,10 +7,10 @@ import numpy as np
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
-from eit_fenicsx.inversion.calibration import MAX_RESIDUAL
-from eit_fenicsx.inversion.fitting import prepare
-from eit_fenicsx.inversion.likelihood import grounded, readings, rms
-from eit_fenicsx.inversion.mode import find_mode
+from eit_fenicsx.inversion.fit.calibration import MAX_RESIDUAL
+from eit_fenicsx.inversion.fit.mode import find_mode
+from eit_fenicsx.inversion.fit.prepare import prepare
+from eit_fenicsx.inversion.likelihood.gaussian import grounded, readings, rms
 from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.measurements.frame import Frame
 

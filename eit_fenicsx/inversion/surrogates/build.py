@@ -10,12 +10,12 @@ import numpy as np
 from eit_fenicsx.checkpoints import Rounds
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.interpolation.growth import Growth
-from eit_fenicsx.inversion.fe_model import FEModel
-from eit_fenicsx.inversion.likelihood import Likelihood, readings
+from eit_fenicsx.inversion.likelihood.gaussian import Likelihood, readings
+from eit_fenicsx.inversion.models.fe_model import FEModel
+from eit_fenicsx.inversion.models.surrogate import Box, Surrogate
+from eit_fenicsx.inversion.models.transforms import Quantity, Transform
 from eit_fenicsx.inversion.setup import Setup
-from eit_fenicsx.inversion.surrogate import Box, Surrogate
-from eit_fenicsx.inversion.surrogate_file import StoredSurrogate, identity
-from eit_fenicsx.inversion.transforms import Quantity, Transform
+from eit_fenicsx.inversion.surrogates.stored import StoredSurrogate, identity
 from eit_fenicsx.limits import MAX_SOLVES, MAX_SURROGATE_ENTRIES
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.noise import Covariance, stated_noise

@@ -11,9 +11,9 @@ from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.interpolation.growth import Growth
 from eit_fenicsx.inversion.choose_prior import correlation_length
+from eit_fenicsx.inversion.models.surrogate import Box, Surrogate
+from eit_fenicsx.inversion.models.transforms import Quantity, Transform
 from eit_fenicsx.inversion.setup import Setup
-from eit_fenicsx.inversion.surrogate import Box, Surrogate
-from eit_fenicsx.inversion.transforms import Quantity, Transform
 from eit_fenicsx.priors.links import Affine
 from eit_fenicsx.priors.matern import MaternModes
 from eit_fenicsx.problem.prior import Matern

@@ -12,7 +12,7 @@ from numba import njit
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.dense import empty_lanes, positive_inverse
-from eit_fenicsx.inversion.matrix_functions import (
+from eit_fenicsx.inversion.models.matrix_functions import (
     STAGES,
     exponentiate,
     invert,

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from eit_fenicsx.arrays import Floats
-from eit_fenicsx.inversion.likelihood import grounded, readings
+from eit_fenicsx.inversion.likelihood.gaussian import grounded, readings
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.noise import Covariance
 

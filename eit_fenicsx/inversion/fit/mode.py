@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from eit_fenicsx.arrays import Floats
-from eit_fenicsx.inversion.descent import descend, penalty
-from eit_fenicsx.inversion.fe_model import FEModel
-from eit_fenicsx.inversion.gauss_newton import LeastSquares, Minimum
-from eit_fenicsx.inversion.likelihood import Likelihood
-from eit_fenicsx.inversion.observation import Observation
-from eit_fenicsx.inversion.surrogate import Surrogate
+from eit_fenicsx.inversion.fit.descent import descend, penalty
+from eit_fenicsx.inversion.fit.gauss_newton import LeastSquares, Minimum
+from eit_fenicsx.inversion.likelihood.gaussian import Likelihood
+from eit_fenicsx.inversion.likelihood.observation import Observation
+from eit_fenicsx.inversion.models.fe_model import FEModel
+from eit_fenicsx.inversion.models.surrogate import Surrogate
 from eit_fenicsx.parallel import Team
 from eit_fenicsx.priors.prior import Prior
 from eit_fenicsx.problem.inference import Noise

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eit_fenicsx.arrays import Floats
-from eit_fenicsx.inversion.descent import penalty
-from eit_fenicsx.inversion.fe_model import FEModel
-from eit_fenicsx.inversion.gauss_newton import LeastSquares
-from eit_fenicsx.inversion.likelihood import Likelihood, grounded, readings, rms
+from eit_fenicsx.inversion.fit.descent import penalty
+from eit_fenicsx.inversion.fit.gauss_newton import LeastSquares
+from eit_fenicsx.inversion.likelihood.gaussian import Likelihood, grounded, readings, rms
+from eit_fenicsx.inversion.models.fe_model import FEModel
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.noise import Covariance
 from eit_fenicsx.priors.links import softer_links

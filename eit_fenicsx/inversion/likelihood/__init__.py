@@ -1,0 +1,1 @@
+"""From a frame and its errors to the misfit of a resistance matrix."""

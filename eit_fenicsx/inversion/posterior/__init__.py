@@ -1,0 +1,1 @@
+"""Draws of the posterior, their check against the FE model, and their correction."""

@@ -1,0 +1,1 @@
+"""Building, storing and sharing the surrogate of a problem."""
