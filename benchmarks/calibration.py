@@ -18,10 +18,11 @@ from eit_fenicsx import Experiment, Problem
 WORLD = MPI.COMM_WORLD
 HAAR = Problem.preset("square-haar").changed(sampler={"ess": 600})
 PAPER = {"quantity": "resistance", "nodes": "paper", "set_size": 5000}
+SHORT = {"max_evaluations": 20_000}  # where that surrogate is wild, no budget would do
 FINE = HAAR.changed(mesh={"divisions": 256})
 STUDIES = {
     "default": (HAAR, HAAR, False),
-    "the paper's surrogate": (HAAR, HAAR.changed(surrogate=PAPER), True),
+    "the paper's surrogate": (HAAR, HAAR.changed(surrogate=PAPER, sampler=SHORT), True),
     "data at h = 1/256, mesh error included": (
         FINE,
         HAAR.changed(noise={"mesh_error": "include"}),
