@@ -73,8 +73,8 @@ class Setup:
 
     @cached_property
     def protocol(self) -> Protocol:
-        patterns, count = self.tables.patterns, self.domain.electrode_count
-        return self.team.on_root(lambda: make_protocol(patterns, count))
+        """Not collective, because its first use may be on the root alone."""
+        return make_protocol(self.tables.patterns, self.domain.electrode_count)
 
     def model(self, refinements: int = 0) -> FEModel:
         """With the problem's own background and contacts, on the mesh refined so many times."""
