@@ -1,7 +1,7 @@
 """The paper's adaptive index set against the isotropic Iso(15, 5), with the table of degrees.
 
 Each surrogate is sampled twice: by the paper's random walk, and by Hamiltonian Monte Carlo. The
-second converges, so what is wrong with its answer is due to the index set alone.
+second converges, so what is wrong with its answer is due to the surrogate alone.
 """
 
 from math import comb

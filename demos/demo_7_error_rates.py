@@ -98,16 +98,16 @@ panels = {
     "h": ("Mesh size h (m)", 2),
     "N": ("Nodes N", -1),
     "M": ("Steps M", -0.5),
-    "data": ("Shift of the data (noise sd)", 1),
+    "data": ("Data shift (noise sd)", 1),
 }
-figure = Figure(figsize=(12, 3), layout="constrained")
+figure = Figure(figsize=(15, 3.2), layout="constrained")
 for axes, (name, (label, bound)) in zip(figure.subplots(1, 5), panels.items(), strict=True):
     x, error = map(np.array, errors[name])
     rate = exponent(x, error)
     numbers[name] = {"at": x, "error": error, "rate": rate, "rate_of_bound": bound}
-    axes.loglog(x, error, "o-", label=f"fitted {rate:.2f}")
-    axes.loglog(x, error.max() * (x / x[error.argmax()]) ** bound, "k--", label=f"bound {bound}")
+    axes.loglog(x, error, "o-")
+    axes.loglog(x, error.max() * (x / x[error.argmax()]) ** bound, "k--")
     axes.set(xlabel=label, ylabel="Hellinger distance" if name == "data" else "Error (S)")
     mark(axes, x[::2] if len(x) > 4 else x)
-    axes.legend()
+    axes.set_title(f"Rate {rate:.2f}; bound {bound} (dashed)", fontsize="medium")
 finish(args.out, numbers, figure)

@@ -44,6 +44,7 @@ problem = Problem(
         "distribution": "uniform",
     },
     noise={"of_range": 1e-3, "max_discrepancy": 0.0},
+    surrogate={"tolerance": 0.1},  # tight, so that frames need no correction
     calibration={"enabled": False},  # the background and the contacts are known
 )
 file = args.out / "surrogate.h5"
