@@ -67,7 +67,10 @@ def _why_unconverged(found: Diagnostics, chains: int) -> str:
             "The chains are too short to judge. Raise or remove sampler.draws and max_evaluations."
         )
     if chains == 1:
-        return "One chain cannot be compared with another. Set sampler.chains to 4 or more."
+        return (
+            f"There is one chain, with {found.min_ess:,.0f} effective samples, and no other to "
+            "compare it with. Set sampler.chains to 4 or more."
+        )
     return (
         f"The chains have not converged: R-hat is {found.max_rhat:.3f} (at most {MAX_RHAT:g} is "
         f"allowed), with {found.min_ess:,.0f} effective samples (at least {MIN_ESS}). Under "

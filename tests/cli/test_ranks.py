@@ -38,6 +38,21 @@ def test_any_number_of_ranks_gives_the_same_surrogate_and_chains(problem, tmp_pa
         assert Result.load(out).draws == pytest.approx(draws, abs=1e-6)
 
 
+def test_two_ranks_build_and_extend_a_matern_surrogate(tmp_path):
+    smooth = small_square(
+        prior={"kind": "matern", "modes": 5, "distribution": "uniform"}, truth=None
+    )
+    problem, file = write_problem(smooth, tmp_path / "p.toml"), tmp_path / "s.h5"
+    for solves in 50, 120:
+        done = eit("build", problem, "--max-solves", solves, "-o", file, ranks=2)
+        assert done.returncode == 0, done.stderr
+    serial, loaded = Experiment(smooth), Experiment(smooth, surrogate=file)
+    serial.build(max_solves=120)
+    y = serial.draw_parameters(5)
+    expected = serial.simulate(y, surrogate=True)
+    assert loaded.simulate(y, surrogate=True) == pytest.approx(expected, abs=1e-10)
+
+
 def test_groups_of_ranks_share_each_solve(tmp_path):
     few = small_square(prior={"modes": 3}, truth={"parameters": [0.1, 0.2, 0.3]})
     problem = write_problem(few.changed(parallel={"ranks_per_solve": 2}), tmp_path / "p.toml")
