@@ -40,7 +40,7 @@ def emcee_samplers(target: Target, mode: Mode) -> Iterator[Sampler]:
         sampler = emcee.EnsembleSampler(
             walkers, len(mode.y), log_density, moves=move, vectorize=True
         )
-        sampler.run_mcmc(mode.draws(np.random.default_rng(0), walkers), 4000)
+        sampler.run_mcmc(mode.laplace.draws(np.random.default_rng(0), walkers), 4000)
         return sampler.get_chain(discard=400).swapaxes(0, 1)
 
     yield lambda: run(emcee.moves.StretchMove())
@@ -52,7 +52,7 @@ def nutpie_samplers(target: Target, mode: Mode) -> Iterator[Sampler]:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    opened = np.arctanh(mode.draws(np.random.default_rng(0), 4000))
+    opened = np.arctanh(mode.laplace.draws(np.random.default_rng(0), 4000))
     centre, scale, count = opened.mean(axis=0), np.linalg.cholesky(np.cov(opened.T)), len(mode.y)
 
     def log_density(z: Floats) -> tuple[float, Floats]:

@@ -71,7 +71,7 @@ def run(
         surrogate: A surrogate of this problem from `eit build`.
         fast: Skip the correction. The picture is good, and the error bars may be approximate.
         seed: Fixes every random choice.
-        force: Start afresh, and replace results in the folder.
+        force: Start afresh, and replace results of the same names in the folder.
     """
     started = time.perf_counter()
 

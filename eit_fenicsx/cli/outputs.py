@@ -17,6 +17,8 @@ _LOCK, _JOB = ".lock", "job"
 def refuse_existing(file: Path, force: bool) -> None:
     if file.is_dir():
         raise InputError(f"{file} is a folder. Name a file to write.")
+    if blocker := next((parent for parent in file.parents if parent.is_file()), None):
+        raise InputError(f"Cannot write {file}, since {blocker} is a file. Choose another name.")
     if file.exists() and not force:
         raise InputError(f"{file} exists already. Choose another name, or replace it with --force.")
 
@@ -56,12 +58,12 @@ def _holds_work(work: Path) -> bool:
 def _refuse_other_output(folder: Path, force: bool) -> None:
     if force:
         return
-    if any(path.name not in (_LOCK, UNFINISHED) for path in folder.iterdir()):
-        raise InputError(
-            f"{folder} is not empty. Choose another folder, or replace its results with --force."
-        )
     if _holds_work(folder / UNFINISHED):
         raise InputError(
             f"{folder} holds an unfinished run with another problem, data, seed or flags. Repeat "
             "that command to finish it, choose another folder, or start again with --force."
+        )
+    if any(path.name not in (_LOCK, UNFINISHED) for path in folder.iterdir()):
+        raise InputError(
+            f"{folder} is not empty. Choose another folder, or replace its results with --force."
         )

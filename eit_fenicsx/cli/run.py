@@ -1,13 +1,12 @@
 """`eit run`: each frame to its result folder, in a way that can be stopped and resumed."""
 
-import hashlib
-import json
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 from eit_fenicsx.checkpoints import Checkpoints, stop_if_asked
+from eit_fenicsx.cli.fingerprint import digest, fingerprint
 from eit_fenicsx.cli.open_problem import open_problem
 from eit_fenicsx.cli.outputs import UNFINISHED, claimed, discard_checkpoints
 from eit_fenicsx.cli.terminal import complain
@@ -16,7 +15,8 @@ from eit_fenicsx.inversion.inverter import Inverter
 from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.inversion.surrogates.shared import SharedSurrogate
 from eit_fenicsx.measurements.frame import Frame
-from eit_fenicsx.report.files import REPORT, write_results
+from eit_fenicsx.problem.problem import to_toml
+from eit_fenicsx.report.files import REPORT, RESULT_FILES, write_results
 
 SURROGATE = "surrogate.h5"
 _STATUS = {"checked": 0, "approximate": 0, "unconverged": 3, "misfit": 3}
@@ -42,7 +42,9 @@ class Run:
         reference = setup.read(self.reference) if self.reference else None
         only = setup.read(self.data[0]) if len(self.data) == 1 else None
         with ExitStack() as stack:
-            job = setup.team.on_root(lambda: self._fingerprint(setup, shared, reference, only))
+            setup.team.on_root(lambda: self._protect_inputs(setup))
+            inputs = self.fast, self.surrogate, digest(reference), len(self.data) > 1, digest(only)
+            job = setup.team.on_root(lambda: fingerprint(setup, *inputs))
             if setup.team.on_root(lambda: stack.enter_context(claimed(self.out, job, self.force))):
                 setup.progress.say(f"Resuming the unfinished run in {self.out}.")
                 shared.resume()
@@ -68,7 +70,9 @@ class Run:
             try:
                 status = self._frame(inverter, setup.read(file), file.name, self.out / name, work)
             except InputError as error:
-                status = complain(InputError(f"Skipped {file}. {error}"), not setup.team.is_root)
+                status = complain(
+                    InputError(f"Skipped frame {name}: {error}"), not setup.team.is_root
+                )
             statuses.append(status)
         setup.progress.say(f"{statuses.count(0)} of {len(statuses)} frames gave a usable result.")
         return statuses
@@ -76,22 +80,22 @@ class Run:
     def _frame(
         self, inverter: Inverter, frame: Frame | None, name: str, out: Path, work: Path
     ) -> int:
-        setup, digest = inverter.setup, _digest(frame)
+        setup, content = inverter.setup, digest(frame)
         checkpoints = Checkpoints(setup.team, work)
         if done := checkpoints.restore("done"):
-            if done["digest"] != digest:
+            if done["digest"] != content:
                 raise InputError(
                     f"It has changed since {out} was written. Replace it with --force."
                 )
             setup.progress.say(f"{out} is finished already.")
             return done["status"]
-        outcome = inverter.invert(frame, name, self.fast, work / digest)
+        outcome = inverter.invert(frame, name, self.fast, work / content)
         setup.team.on_root(lambda: write_results(outcome, out, self.started).name)
         summary, self.started = outcome.summary, time.perf_counter()
         for warning in summary.warnings:
             setup.progress.say(f"Warning: {warning}")
         setup.progress.say(f"Verdict: {summary.verdict}. {summary.reason}\nReport: {out / REPORT}")
-        checkpoints.save("done", {"digest": digest, "status": _STATUS[summary.verdict]})
+        checkpoints.save("done", {"digest": content, "status": _STATUS[summary.verdict]})
         return _STATUS[summary.verdict]
 
     def _finish(self) -> None:
@@ -100,16 +104,12 @@ class Run:
             built.replace(self.out / SURROGATE)
         discard_checkpoints(self.out)
 
-    def _fingerprint(
-        self, setup: Setup, shared: SharedSurrogate, reference: Frame | None, only: Frame | None
-    ) -> str:
-        """All that a checkpoint depends on, less defaults, so that new keys do not change it."""
-        tables = setup.tables.model_dump(mode="json", exclude={"parallel"}, exclude_defaults=True)
-        given = shared.stored and (shared.stored.growth.solves, shared.stored.quantity)
-        frames = subfolder_names(self.data) if len(self.data) > 1 else _digest(only)
-        parts = [tables, self.fast, self.seed, given, _digest(reference), frames]
-        text = json.dumps(parts, sort_keys=True).encode()
-        return hashlib.sha256(text + setup.domain.points.tobytes()).hexdigest()
+    def _protect_inputs(self, setup: Setup) -> None:
+        """Not even --force replaces a file that the run reads, unless by the same text."""
+        results = {(self.out / name).resolve() for name in RESULT_FILES}
+        for file in filter(None, [self.problem, self.reference, *self.data]):
+            if file.resolve() in results and file.read_bytes() != to_toml(setup.tables).encode():
+                raise InputError(f"The results would replace {file}. Choose another folder.")
 
 
 def subfolder_names(files: list[Path]) -> list[str]:
@@ -125,8 +125,3 @@ def subfolder_names(files: list[Path]) -> list[str]:
         taken.add(name.casefold())
         names.append(name)
     return names
-
-
-def _digest(frame: Frame | None) -> str:
-    arrays = (frame.currents, frame.probes, frame.voltages) if frame else ()
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]

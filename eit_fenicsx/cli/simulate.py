@@ -1,5 +1,6 @@
 """`eit simulate`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.inversion.simulation import check_parameters, simulate
 from eit_fenicsx.inversion.surrogates.shared import SharedSurrogate
 from eit_fenicsx.measurements.patterns import Protocol
+from eit_fenicsx.measurements.read import unit_factor
 from eit_fenicsx.measurements.write import wide_table
 from eit_fenicsx.storage import write_atomically
 from eit_fenicsx.tables import read_numbers
@@ -40,7 +42,8 @@ def simulate_to_file(
             )
         protocol = Protocol(protocol.currents, np.eye(setup.domain.electrode_count))
     voltages = simulate(setup, protocol, y, model, setup.seed if noise else None)
-    team.on_root(lambda: _write(out, protocol, voltages))
+    currents = protocol.currents / unit_factor(setup.tables.data.current_unit)
+    team.on_root(lambda: _write(out, replace(protocol, currents=currents), voltages))
     setup.progress.say(f"Wrote {out}: {len(voltages):,} × {voltages[0].size:,} voltages.")
 
 

@@ -7,8 +7,9 @@ from eit_fenicsx.inversion.fit.prepare import Prepared
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.measurements.redundancy import redundancy
 from eit_fenicsx.measurements.suspects import NO_READINGS, suspects
+from eit_fenicsx.problem.prior import PriorTable
 
-_WHOLE_BODY_FACTOR = 10.0
+_WHOLE_BODY_FACTOR, _GUESS_FACTOR = 10.0, 100.0
 _MOST_SUSPECTS = 3
 
 
@@ -33,6 +34,16 @@ def changed_throughout(prepared: Prepared, mean: Floats) -> list[str]:
     return [
         f"Most of the body comes out at {factor:.2g} times the conductivity of the reference. "
         "Check that both files have the same units and currents."
+    ]
+
+
+def far_from_guess(prepared: Prepared, table: PriorTable) -> list[str]:
+    factor = prepared.calibration.background / table.background
+    if "background" not in table.model_fields_set or 1 / _GUESS_FACTOR < factor < _GUESS_FACTOR:
+        return []
+    return [
+        f"The fitted background is {factor:.2g} times prior.background. Check the units under "
+        "[data], patterns.amplitude and geometry.depth."
     ]
 
 

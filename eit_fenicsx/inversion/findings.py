@@ -9,11 +9,12 @@ from eit_fenicsx.arrays import Floats
 from eit_fenicsx.inversion import cautions
 from eit_fenicsx.inversion.fit.mode import Mode
 from eit_fenicsx.inversion.fit.prepare import Prepared
+from eit_fenicsx.inversion.fit.sensitivity import calibration_sd
 from eit_fenicsx.inversion.likelihood.gaussian import grounded, readings
 from eit_fenicsx.inversion.outcome import Fit, Outcome, Summary, Verdict
 from eit_fenicsx.inversion.posterior.draws import Posterior
 from eit_fenicsx.inversion.setup import Setup
-from eit_fenicsx.inversion.statistics import summarise_conductivity
+from eit_fenicsx.inversion.statistics import summarise_conductivity, widened
 from eit_fenicsx.measurements.frame import Frame
 from eit_fenicsx.problem.problem import to_toml
 from eit_fenicsx.sampling.diagnostics import monte_carlo_error
@@ -39,6 +40,9 @@ class Findings:
         posterior, prior = self.posterior, self.prepared.model.prior
         centre = self.mode.y if posterior.method == "laplace" else None
         sigma = summarise_conductivity(prior, setup.domain, posterior.draws, setup.team, centre)
+        if setup.tables.calibration.enabled and self.verdict != "misfit":
+            log_sd = setup.team.once(lambda: calibration_sd(self.prepared, self.mode))
+            sigma = widened(sigma, log_sd)
         return Outcome(
             name,
             to_toml(setup.tables),
@@ -57,6 +61,7 @@ class Findings:
         warnings = cautions.coarse_mesh(mesh_error, setup.tables.noise.mesh_error == "include")
         if self.verdict != "misfit":
             warnings += cautions.faulty_channels(self.frame, observation.change)
+            warnings += cautions.far_from_guess(self.prepared, setup.tables.prior)
             warnings += cautions.changed_throughout(self.prepared, mean)
         return Summary(
             verdict=self.verdict,

@@ -108,7 +108,7 @@ class Inverter:
             source = "on the reference" if reference else "together with an image"
             say(
                 f"Fitted the background ({found.background:.3g}) and the contacts {source}, "
-                f"to within {100 * found.residual:.2g}%."
+                f"to within {100 * found.residual:.2g}%. The error bars include their uncertainty."
             )
         if not self.setup.tables.noise.is_stated and prepared.observation.noise_sd:
             say(f"The data's own redundancy shows noise of {prepared.observation.noise_sd:.2g} V.")

@@ -15,6 +15,7 @@ from eit_fenicsx.inversion.setup import Setup
 from eit_fenicsx.measurements.frame import Frame, without_electrodes
 from eit_fenicsx.measurements.noise import stated_noise
 from eit_fenicsx.measurements.patterns import Protocol
+from eit_fenicsx.measurements.read import unit_factor
 from eit_fenicsx.priors.prior import Prior
 from eit_fenicsx.problem.prior import Truth
 from eit_fenicsx.seeds import generator
@@ -57,7 +58,7 @@ def simulate(
     surrogate: Model | None,
     noise_seed: int | None,
 ) -> Floats:
-    """Readings (rows, patterns, measurements) in the user's order. Collective.
+    """Readings (rows, patterns, measurements) in the user's order and unit. Collective.
 
     Without y, those of the problem's truth or else of its background.
     """
@@ -71,7 +72,7 @@ def simulate(
         voltages = _sweep(setup, surrogate or setup.model(), protocol, y)
     if noise_seed is not None:
         voltages = team.on_root(lambda: _with_noise(setup, protocol, voltages, noise_seed))
-    return protocol.readings(voltages)
+    return protocol.readings(voltages) / unit_factor(setup.tables.data.voltage_unit)
 
 
 def _grid(protocol: Protocol) -> Frame:

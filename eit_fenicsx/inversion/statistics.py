@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from eit_fenicsx.arrays import Floats, Ints
 from eit_fenicsx.forward.domain import Domain
@@ -33,6 +34,14 @@ def summarise_conductivity(
     voters = y[:: math.ceil(len(y) / _DRAWS_FOR_CLASSES)] if centre is None else centre[None]
     image = _class_image(prior, prior.link, domain, voters, team) if domain.dimension == 2 else None
     return replace(summary, class_probability=table[5:], class_image=image)
+
+
+def widened(summary: Conductivity, log_sd: Floats) -> Conductivity:
+    """With an independent error of this sd in log σ. Means and medians stay."""
+    median = summary.quantiles[1]
+    reach = np.hypot(np.log(summary.quantiles / median), ndtri(_QUANTILES)[:, None] * log_sd)
+    quantiles = median * np.exp(np.sign(_QUANTILES - 0.5)[:, None] * np.minimum(reach, 50))
+    return replace(summary, sd=np.hypot(summary.sd, summary.mean * log_sd), quantiles=quantiles)
 
 
 def _distinct_rows(basis: Floats) -> tuple[Floats, Ints]:

@@ -82,13 +82,13 @@ def _to_frame(
                     f"problem has {electrodes}. Check electrodes.count and the file's name."
                 )
     if currents is not None:
-        unit = _factor(data.current_unit or recording.current_unit)
+        unit = unit_factor(data.current_unit or recording.current_unit)
         scale = unit if recording.has_amplitude else patterns.amplitude
         currents = scale * checked_currents(currents, source)
     if probes is not None:
         probes = checked_probes(probes, source)
     protocol = make_protocol(patterns, electrodes, currents, probes)
-    voltages = recording.voltages * _factor(data.voltage_unit or recording.voltage_unit)
+    voltages = recording.voltages * unit_factor(data.voltage_unit or recording.voltage_unit)
     if voltages.ndim == 3 and min(voltages.shape) > 1:
         raise InputError(
             f"{source} holds {len(voltages)} frames. Give each in a file or array of its own."
@@ -135,5 +135,5 @@ def _recognise_act3(recording: Recording, electrodes: int | None) -> Recording:
     )
 
 
-def _factor(unit: str | None) -> float:
+def unit_factor(unit: str | None) -> float:
     return _PREFIXES.get(unit[:-1], 1.0) if unit else 1.0

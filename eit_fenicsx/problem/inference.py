@@ -8,15 +8,16 @@ from eit_fenicsx.limits import MAX_SOLVES
 from eit_fenicsx.problem.section import File, Positive, Section
 
 Share = Annotated[float, Field(ge=0, le=1)]
+Level = Annotated[float, Field(gt=0, le=1e6)]
 Count = Annotated[int, Field(ge=1)]
 
 
 class Noise(Section):
     """Variances of the stated terms add. With none, the noise is estimated from the data."""
 
-    sd: Positive | list[Positive] | None = None
-    relative: Positive | None = None
-    of_range: Positive | None = None
+    sd: Level | list[Level] | None = None
+    relative: Level | None = None
+    of_range: Level | None = None
     covariance: File | None = None
     discrepancy: Share = 0.0
     max_discrepancy: Share = 0.02

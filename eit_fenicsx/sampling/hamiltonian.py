@@ -113,7 +113,7 @@ def drift(y: Floats, velocity: Floats, times: Floats, inverse_mass: Floats, boun
     dimension = y.shape[1]
     for c in range(len(y)):
         x, v, left = y[c], velocity[c], times[c]
-        for _ in range(100 + 10 * dimension):
+        for _ in range(1000 + 100 * dimension):
             time, face = left, -1
             if bounded:
                 for j in range(dimension):

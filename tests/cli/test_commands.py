@@ -155,3 +155,17 @@ sys.exit(" ".join({{"dolfinx", "numba", "vtkmodules", "mpi4py"}} & set(sys.modul
     done = execute([sys.executable, "-c", script])
     assert done.returncode == 0, done.stderr
     assert "16" in done.stdout
+
+
+def test_simulated_files_are_read_back_in_the_problems_units(eit_here):
+    units = {"voltage_unit": "mV", "current_unit": "mA"}
+    write_problem(small_square(data=units), Path("p.toml"))
+    for name in "v.csv", "v.npz":
+        assert eit_here(f"simulate p.toml --noise -o {name}")[0] == 0
+    assert eit_here("run p.toml --data v.csv v.npz --out r")[0] == 0
+
+
+def test_force_never_replaces_the_problem_file(eit_here):
+    assert eit_here("init square-haar")[0] == 0
+    assert_refused(eit_here("run problem.toml --out . --force"), "problem.toml")
+    assert Path("problem.toml").read_text().startswith("#")

@@ -106,3 +106,28 @@ def test_a_signalled_job_resumes_on_two_ranks(number, tmp_path):
     assert "Resuming" in done.stdout
     expected = Experiment(problem).invert(fast=True)
     assert Result.load(tmp_path / "r").draws == pytest.approx(expected.draws, abs=1e-6)
+
+
+def test_a_changed_side_file_is_another_job(eit_here, stop_after):
+    write_problem(small_square(noise={"covariance": "c.npy"}), Path("p.toml"))
+    np.save("c.npy", 1e-8 * np.eye(240))
+    stop_after(3)
+    assert eit_here("run p.toml --out r")[0] == 1
+    np.save("c.npy", 4e-8 * np.eye(240))
+    status, _, errors = eit_here("run p.toml --out r")
+    assert status == 2
+    assert "unfinished" in errors
+
+
+def test_sigterm_saves_a_build_on_a_mesh_from_gmsh(tmp_path):
+    problem = small_square(geometry={"shape": "disc", "radius": 1.0}, mesh=None)
+    write_problem(problem, tmp_path / "p.toml")
+    command = eit_command(
+        "build", tmp_path / "p.toml", "--max-solves", 10**6, "-o", tmp_path / "s.h5"
+    )
+    with subprocess.Popen(command, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True) as job:
+        while job.poll() is None and not (tmp_path / "s.h5").exists():
+            time.sleep(0.05)
+        job.terminate()
+        assert "saved" in job.stderr.read()
+    assert job.returncode == 1

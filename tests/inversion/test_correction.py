@@ -27,7 +27,7 @@ def test_each_remedy_removes_a_known_bias(monkeypatch, on_fe, shift, method):
     def biased(self, surrogate):
         """Off by as much as a move of `shift` posterior sd changes R."""
         good, mode = anchored(self, surrogate), self.mode
-        moved = good.resistance(np.array([mode.y + shift * mode.scale[:, 0]]))[0]
+        moved = good.resistance(np.array([mode.y + shift * mode.laplace.scale[:, 0]]))[0]
         return replace(good, offset=good.offset + moved - mode.resistance)
 
     monkeypatch.setattr(correction.Correction, "_anchored", biased)
@@ -45,7 +45,7 @@ def test_more_nodes_go_where_the_posterior_lies(on_fe):
     assert_same_posterior(result.draws, *on_fe)
 
 
-@pytest.mark.parametrize("signs", [np.ones(15), (-1.0) ** np.arange(15)])
+@pytest.mark.parametrize("signs", [np.ones(15), -np.ones(15), (-1.0) ** np.arange(15)])
 def test_a_truth_in_a_corner_of_the_prior(signs):
     corner = small_square(truth={"parameters": signs})
     result = Experiment(corner).invert()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import small_square
 
-from eit_fenicsx import Experiment, Problem
+from eit_fenicsx import Experiment, InputError, Problem
 
 SLIPS = {
     "shifted by one": lambda v: np.roll(v, 1, axis=1),
@@ -94,3 +94,18 @@ def test_data_that_fit_for_the_wrong_reason_get_a_warning(tank_frames):
     assert warnings(frame) == ""
     assert "same units" in warnings(100 * frame)
     assert "Channel 6" in warnings(frame * (np.arange(12) != 5))
+
+
+def test_a_rotating_order_is_named():
+    fixed = tank(noise={"of_range": 1e-4}).changed(patterns={"driven": False})
+    rotating = Experiment(fixed.changed(patterns={"order": "rotating"}))
+    result = Experiment(fixed).invert(rotating.simulate(noise=True), fast=True)
+    assert result.verdict == "misfit"
+    assert "patterns.order" in result.summary["reason"]
+
+
+def test_frames_of_zeros_are_refused(tank_frames):
+    frame, empty = tank_frames
+    for data, reference in (0 * frame, empty), (frame, 0 * empty), (frame, frame):
+        with pytest.raises(InputError, match="no image"):
+            Experiment(tank(), reference=reference).invert(data)

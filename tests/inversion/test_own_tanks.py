@@ -93,3 +93,26 @@ def test_a_dead_electrode_is_dropped_without_a_new_surrogate(tmp_path):
     result = dropped.invert(voltages)
     assert result.verdict == "checked"
     assert result.summary["fe_solves"] < solves / 2
+
+
+@pytest.mark.parametrize("with_reference", [False, True])
+def test_error_bars_include_the_calibrations_uncertainty(with_reference):
+    problem = Problem(
+        geometry={"shape": "rectangle", "size": [0.3, 0.2]},
+        electrodes={"count": 9},
+        mesh={"size": 0.04, "edge_size": 0.02},
+        patterns={"measure": "adjacent", "driven": False},
+        prior={"kind": "haar", "modes": 3}
+        if with_reference
+        else {"kind": "matern", "modes": 6, "sd": 0.3},
+        noise={"of_range": 1e-3},
+        surrogate={"enabled": False},
+    )
+    truth, errors = Experiment(problem), []
+    for seed, y in enumerate(truth.draw_parameters(20)):
+        frame, empty = truth.simulate([y, 0 * y], noise=True, seed=seed)
+        result = Experiment(problem, reference=empty if with_reference else None).invert(
+            frame, fast=True
+        )
+        errors.append((result.mean - truth.conductivity(y)[0]) / result.sd)
+    assert 0.5 < np.sqrt(np.mean(np.square(errors))) < 1.3

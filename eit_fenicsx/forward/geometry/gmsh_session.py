@@ -1,5 +1,7 @@
 """A quiet, repeatable Gmsh model that leaves the user's own session as it was."""
 
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -58,6 +60,14 @@ def _load_gmsh() -> Any:
     return gmsh
 
 
+def _restore_signals() -> None:
+    """Gmsh's own PETSc resets handlers behind Python's back, so a stop would lose the work."""
+    if threading.current_thread() is threading.main_thread():
+        for number in signal.SIGTERM, signal.SIGPIPE, signal.SIGHUP, signal.SIGQUIT:
+            if (handler := signal.getsignal(number)) is not None:
+                signal.signal(number, handler)
+
+
 @contextmanager
 def gmsh_model() -> Iterator[Any]:
     """The module `gmsh` with an empty model."""
@@ -66,7 +76,9 @@ def gmsh_model() -> Iterator[Any]:
         if gmsh.isInitialized():
             undo.callback(gmsh.model.setCurrent, gmsh.model.getCurrent())
         else:
+            undo.callback(_restore_signals)
             gmsh.initialize(readConfigFiles=False, interruptible=False)
+            _restore_signals()
             undo.callback(gmsh.finalize)
         for name, value in _OPTIONS.items():
             undo.callback(gmsh.option.setNumber, name, gmsh.option.getNumber(name))

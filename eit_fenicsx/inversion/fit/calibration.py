@@ -28,11 +28,13 @@ class Calibration:
     background: float
     admittance: Floats
     residual: float  # ‖data − fit‖ / ‖data‖
+    y: Floats  # of the body that was fitted
+    spread: Floats  # S (K + 2, K + 2), with S Sᵀ the covariance of (a, b, c)
 
 
 def calibrate(model: FEModel, frame: Frame, with_image: bool) -> Calibration:
     """Fit a uniform body to the frame or, `with_image`, one that the prior can vary."""
-    prior = model.prior
+    prior, dimension = model.prior, model.prior.dimension
     if with_image:
         prior = replace(prior, link=next(iter(softer_links(prior.link)), prior.link))
     else:
@@ -46,16 +48,30 @@ def calibrate(model: FEModel, frame: Frame, with_image: bool) -> Calibration:
     )
 
     # The errors are taken as white, and their sd follows the residual down.
-    fit, x, sd = _Fit(model), np.zeros(2 + len(model.admittance) + prior.dimension), 0.05 * size
-    for _ in range(6):
+    count = 2 + len(model.admittance)
+    fit, x, sd = _Fit(model), np.zeros(count + prior.dimension), 0.05 * size
+    for _ in range(8):
         likelihood = Likelihood(frame, Covariance.independent(np.full(data.shape, sd**2)))
-        x = fit.least_squares(likelihood).minimise(x, iterations=20, tolerance=0.5).x
+        problem = fit.least_squares(likelihood)
+        minimum = problem.minimise(x, iterations=20, tolerance=0.1)
+        x, covariance = minimum.x, np.linalg.inv(minimum.hessian)
         residual = rms(data - grounded(frame, readings(frame, fit.resistance(x))))
-        if not 1e-8 * size < residual < 0.5 * sd:
+        fitted = len(x) - problem.precision @ np.diag(covariance)
+        left = max(likelihood.whitening.degrees_of_freedom - fitted, 1.0)
+        noise = max(residual * np.sqrt(likelihood.used.sum() / left), 1e-7 * size)
+        if not abs(np.log(noise / sd)) > 0.15 or residual > MAX_RESIDUAL * size:
             break
-        sd = max(residual, 0.05 * sd)
+        sd = max(noise, 0.05 * sd)
     found = fit.model_at(x)
-    return Calibration(found.prior.background, found.admittance, residual / size)
+    values, vectors = np.linalg.eigh(np.nan_to_num(covariance[:count, :count]))
+    spread = vectors * np.sqrt(np.maximum(values, 0))
+    y = x[count:] if with_image else np.zeros(dimension)
+    return Calibration(found.prior.background, found.admittance, residual / size, y, spread)
+
+
+def by_calibration(resistance: Floats, by_contact: Floats) -> Floats:
+    """The derivatives of R in (a, b, c), from those in each log ζ."""
+    return np.concatenate([[-resistance, by_contact.sum(axis=0)], by_contact])
 
 
 def contact_error(model: FEModel, frame: Frame, y: Floats) -> Covariance:
@@ -81,7 +97,7 @@ class _Fit:
     def least_squares(self, likelihood: Likelihood) -> LeastSquares:
         def linearise(x: Floats) -> tuple[Floats, Floats]:
             resistance, by_y, by_contact = self.model_at(x).jacobian(x[self._first_y :])
-            derivatives = np.concatenate([[-resistance, by_contact.sum(axis=0)], by_contact, by_y])
+            derivatives = np.concatenate([by_calibration(resistance, by_contact), by_y])
             return likelihood.whitened_residual(resistance), likelihood.whitened(derivatives)
 
         sds = np.array([_SCALE_SD, _COMMON_SD] + [_ELECTRODE_SD] * (self._first_y - 2))

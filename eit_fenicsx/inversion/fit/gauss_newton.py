@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg.lapack import dposv
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.simd import LANES
@@ -20,6 +20,7 @@ _DAMPINGS = _DAMPING_RATIO ** (np.arange(LANES) - LANES + 2.0)
 class Minimum:
     x: Floats
     energy: float
+    gradient: Floats  # not zero at a bound
     hessian: Floats  # Gauss–Newton's, with the prior's precision
 
 
@@ -33,34 +34,32 @@ class LeastSquares:
     def minimise(self, x: Floats, iterations: int = 60, tolerance: float = 0.05) -> Minimum:
         """Stop once a step gains less than `tolerance` plus a small share of the energy."""
         with np.errstate(all="ignore"):
-            here, gradient = self._expand(x)
+            here = self._expand(x)
             damping = 1e-5 * np.trace(here.hessian) / len(x)
             for _ in range(iterations if np.isfinite(damping) else 0):
-                better = self._search(here, gradient, damping)
+                better = self._search(here, damping)
                 if better is None:
                     break
                 before, (x, damping) = here.energy, better
-                here, gradient = self._expand(x)
+                here = self._expand(x)
                 if before - here.energy < tolerance * (1 + 1e-3 * before):
                     break
         return here
 
-    def _expand(self, x: Floats) -> tuple[Minimum, Floats]:
+    def _expand(self, x: Floats) -> Minimum:
         residual, jacobian = self.linearise(x)
         energy = 0.5 * float(residual @ residual + self.precision @ x**2)
         hessian = jacobian @ jacobian.T + np.diag(self.precision)
-        return Minimum(x, energy, hessian), jacobian @ residual + self.precision * x
+        return Minimum(x, energy, jacobian @ residual + self.precision * x, hessian)
 
-    def _search(
-        self, here: Minimum, gradient: Floats, damping: float
-    ) -> tuple[Floats, float] | None:
+    def _search(self, here: Minimum, damping: float) -> tuple[Floats, float] | None:
         room = -self.bound - here.x, self.bound - here.x
         # Without a floor, rounding can make a very stiff Hessian indefinite.
         damping = max(damping, 1e-12 * np.trace(here.hessian))
         for _ in range(5):
             dampings = damping * _DAMPINGS
-            damped = (here.hessian + d * np.eye(len(gradient)) for d in dampings)
-            steps = [bounded_step(hessian, gradient, *room) for hessian in damped]
+            damped = (here.hessian + d * np.eye(len(here.x)) for d in dampings)
+            steps = [bounded_step(hessian, here.gradient, *room) for hessian in damped]
             trials = np.clip(here.x + np.array(steps), -self.bound, self.bound)
             energies = self.misfit(trials) + 0.5 * trials**2 @ self.precision
             best = np.argmin(np.where(np.isnan(energies), np.inf, energies))
@@ -77,8 +76,7 @@ def bounded_step(hessian: Floats, gradient: Floats, lower: Floats, upper: Floats
     for _ in range(2 * len(step) + 2):
         free, move = ~held, np.zeros(len(step))
         if free.any():
-            factor = cho_factor(hessian[free][:, free], check_finite=False)
-            move[free] = -cho_solve(factor, (gradient + hessian @ step)[free], check_finite=False)
+            move[free] = -dposv(hessian[free][:, free], (gradient + hessian @ step)[free])[1]
         wall = np.where(move > 0, upper, lower)
         reach = np.divide(wall - step, move, out=np.full(len(step), np.inf), where=move != 0)
         if reach[first := np.argmin(reach)] < 1:

@@ -12,7 +12,8 @@ from eit_fenicsx.inversion.fit.mode import find_mode
 from eit_fenicsx.inversion.fit.prepare import prepare
 from eit_fenicsx.inversion.likelihood.gaussian import grounded, readings, rms
 from eit_fenicsx.inversion.setup import Setup
-from eit_fenicsx.measurements.frame import Frame
+from eit_fenicsx.measurements.frame import Frame, on_driven
+from eit_fenicsx.measurements.patterns import Protocol
 
 GENERAL_CAUSES = (
     "Likely causes: electrodes numbered or placed otherwise than in the problem file, other "
@@ -121,11 +122,11 @@ def _slips() -> Iterator[Slip]:
         "The channels run in the opposite direction to the currents. Reverse their order.",
         lambda frame, _: frame.voltages[:, ::-1],
     )
-    for step in 1, -1:
+    for rotating in True, False:
         yield Slip(
             "The channels start again at the driven electrode in each pattern, or are wrongly "
             'said to. Change patterns.order between "fixed" and "rotating".',
-            lambda frame, _, n=step: _rotate(frame, n),  # type: ignore[misc]
+            lambda frame, _, r=rotating: _in_order(frame, r),  # type: ignore[misc]
         )
 
 
@@ -143,9 +144,16 @@ def _shift_in_pattern(voltages: Floats, step: int) -> Floats:
     return np.array([_shift_in_file(row, step) for row in voltages])
 
 
-def _rotate(frame: Frame, direction: int) -> Floats:
-    sources = frame.currents.argmax(axis=1)
-    return np.array([*map(np.roll, frame.voltages, direction * sources)])
+def _in_order(frame: Frame, rotating: bool) -> Floats:
+    """The voltages, had the readings been taken for rotating and not fixed, or the reverse."""
+    driven = bool(np.isfinite(frame.voltages[on_driven(frame.currents, frame.probes)]).any())
+    said, meant = (
+        Protocol(frame.currents, frame.probes, driven, r) for r in (not rotating, rotating)
+    )
+    try:
+        return meant.frame(said.readings(frame.voltages)).voltages
+    except InputError:
+        return frame.voltages
 
 
 def _reorder_patterns(frame: Frame, expected: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The posterior's mode on the FE model, the discrepancy that it needs, and draws around it."""
+"""The posterior's mode on the FE model, and the discrepancy that it needs."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +8,7 @@ import numpy as np
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.inversion.fit.descent import descend, penalty
 from eit_fenicsx.inversion.fit.gauss_newton import LeastSquares, Minimum
+from eit_fenicsx.inversion.fit.laplace import Laplace, laplace_at
 from eit_fenicsx.inversion.likelihood.gaussian import Likelihood
 from eit_fenicsx.inversion.likelihood.observation import Observation
 from eit_fenicsx.inversion.models.fe_model import FEModel
@@ -15,8 +16,6 @@ from eit_fenicsx.inversion.models.surrogate import Surrogate
 from eit_fenicsx.parallel import Team
 from eit_fenicsx.priors.prior import Prior
 from eit_fenicsx.problem.inference import Noise
-from eit_fenicsx.sampling.hamiltonian import drift
-from eit_fenicsx.sampling.tuning import scale_of
 
 MAX_CHI2 = 2.0
 _DIFFERENCE = 1e-3  # long, since small terms of a surrogate are kept in single precision
@@ -45,17 +44,8 @@ class Mode:
         return self.chi2_per_datum <= MAX_CHI2
 
     @cached_property
-    def scale(self) -> Floats:
-        return scale_of(self.minima[0].hessian)
-
-    def draws(self, generator: np.random.Generator, count: int) -> Floats:
-        """From the Laplace approximation, reflected at the faces of a uniform prior."""
-        return self.scatter(np.tile(self.y, (count, 1)), generator, np.ones(count))
-
-    def scatter(self, centres: Floats, generator: np.random.Generator, sds: Floats) -> Floats:
-        y, velocity = centres.copy(), generator.standard_normal(centres.shape) @ self.scale.T
-        drift(y, velocity, sds, self.scale @ self.scale.T, self.bounded)
-        return y
+    def laplace(self) -> Laplace:
+        return laplace_at(self.minima[0], self.bounded)
 
 
 def surrogate_minima(

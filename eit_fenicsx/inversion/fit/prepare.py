@@ -29,7 +29,9 @@ def prepare(
     nominal = setup.model()
     if calibration is None and enabled:
         calibration = team.once(lambda: calibrate(nominal, reference or frame, reference is None))
-    calibration = calibration or Calibration(setup.prior.background, setup.admittance, 0.0)
+    if calibration is None:
+        y, exact = np.zeros(setup.prior.dimension), np.zeros((2 + len(setup.admittance), 0))
+        calibration = Calibration(setup.prior.background, setup.admittance, 0.0, y, exact)
     model = nominal.calibrated(calibration.background, calibration.admittance)
     if reference:
         resistance = team.once(model.background_resistance)
@@ -38,7 +40,7 @@ def prepare(
             drift = drift_error(observation.change, align(reference, frame), resistance, sd)
             observation = observation.with_error(0.0, drift) if drift else observation
     elif enabled:
-        # Contacts fitted from the image's own data are uncertain, and the error bars must show it.
-        error = team.once(lambda: contact_error(model, frame, np.zeros(model.prior.dimension)))
+        # One frame fixes the contacts poorly, so this and later frames are left free to differ.
+        error = team.once(lambda: contact_error(model, frame, calibration.y))
         observation = observation.with_error(0.0, error)
     return Prepared(calibration, model, observation)

@@ -1,5 +1,6 @@
 """A frame ready for the likelihood: the reference subtracted, and all errors but discrepancy."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,8 @@ from eit_fenicsx.inversion.likelihood.gaussian import Likelihood, grounded, rms
 from eit_fenicsx.measurements.frame import Frame, align
 from eit_fenicsx.measurements.noise import Covariance, estimated_noise, stated_noise
 from eit_fenicsx.problem.inference import Noise
+
+_LEAST_NOISE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +56,13 @@ def observe(frame: Frame, reference: Frame | None, table: Noise) -> Observation:
     """The difference of two frames carries the noise of both."""
     empty = align(reference, frame) if reference else None
     change = frame if empty is None else replace(frame, voltages=frame.voltages - empty)
-    if not np.nanmax(np.abs(grounded(change, change.voltages)), initial=0.0) > 0:
-        cause = "equal the reference" if reference else "are all the same"
-        raise InputError(f"The voltages {cause}, so they hold no image. Check the files' names.")
+    for data, fault in [
+        (frame, "The voltages are all zero"),
+        (reference, "The reference's voltages are all zero"),
+        (change, "The voltages equal the reference"),
+    ]:
+        if data and not np.nanmax(np.abs(grounded(data, data.voltages)), initial=0.0) > 1e-100:
+            raise InputError(f"{fault}, so they hold no image. Check the files and their names.")
     if table.is_stated:
         noise: Covariance | None = stated_noise(table, frame.voltages)
         if noise and empty is not None:
@@ -68,4 +75,11 @@ def observe(frame: Frame, reference: Frame | None, table: Noise) -> Observation:
             "noise. State it under [noise], as sd, relative, of_range or discrepancy."
         )
     noise = noise or Covariance.independent(np.zeros(frame.voltages.shape))
-    return Observation(change, noise, is_difference=reference is not None)
+    observation = Observation(change, noise, is_difference=reference is not None)
+    share = math.hypot(observation.noise_sd / observation.largest_reading, table.discrepancy)
+    if share < _LEAST_NOISE:
+        raise InputError(
+            f"The noise is {share:.2g} of the largest reading, which is below the rounding of the "
+            f"model. State at least {_LEAST_NOISE:g} of it under [noise], in volts."
+        )
+    return observation

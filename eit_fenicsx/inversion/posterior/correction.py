@@ -44,7 +44,9 @@ class Correction:
 
     def run(self, surrogate: Surrogate) -> Posterior:
         team, table, method = self.setup.team, self.setup.tables.sampler, "surrogate"
-        y = team.on_root(lambda: self.mode.draws(generator(self.setup.seed, "probe"), _PROBES))
+        y = team.on_root(
+            lambda: self.mode.laplace.draws(generator(self.setup.seed, "probe"), _PROBES)
+        )
         near_mode = probe(self.model, self.mode.likelihood, y, team)
         surrogate = self._anchored(surrogate)
         gap = team.on_root(lambda: near_mode.gap(surrogate))
@@ -105,9 +107,10 @@ class Correction:
     def _local_surrogate(self, near_mode: Probe) -> tuple[Surrogate, float]:
         """A new one on the box that holds the posterior, grown until it is close enough."""
         setup, team, mode = self.setup, self.setup.team, self.mode
-        reach = _BOX_SDS * team.on_root(lambda: np.linalg.norm(mode.scale, axis=1))
+        laplace = team.on_root(lambda: mode.laplace)
+        centre, reach = laplace.centre, _BOX_SDS * np.linalg.norm(laplace.scale, axis=1)
         bound = 1.0 if mode.bounded else np.inf
-        low, high = np.maximum(mode.y - reach, -bound), np.minimum(mode.y + reach, bound)
+        low, high = np.maximum(centre - reach, -bound), np.minimum(centre + reach, bound)
         box = Box((low + high) / 2, (high - low) / 2)
         transform = Transform(best_quantity(setup), len(mode.resistance))
         state = self.checkpoints.restore("local-surrogate")

@@ -7,6 +7,7 @@ import numpy as np
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.checkpoints import Checkpoints
 from eit_fenicsx.errors import InputError
+from eit_fenicsx.inversion.fit.laplace import Laplace, laplace_at
 from eit_fenicsx.inversion.fit.mode import Mode
 from eit_fenicsx.inversion.models.fe_model import FEModel
 from eit_fenicsx.inversion.models.interface import Model
@@ -54,8 +55,8 @@ def check_start(setup: Setup) -> None:
 def laplace_posterior(setup: Setup, model: FEModel, mode: Mode) -> Posterior:
     """Collective."""
     count = int(np.prod(_LAPLACE_SHAPE))
-    y = setup.team.on_root(lambda: mode.draws(generator(setup.seed, "laplace"), count))
-    log_density = -0.5 * (((y - mode.y) @ mode.minima[0].hessian) * (y - mode.y)).sum(axis=1)
+    y = setup.team.on_root(lambda: mode.laplace.draws(generator(setup.seed, "laplace"), count))
+    log_density = mode.laplace.log_density(y)
     exact, some = mode.likelihood.target(model, mode.bounded), y[:_LAPLACE_CHECKS]
     with np.errstate(all="ignore"):
         energy = setup.team.map_rows(exact.misfit, some) + exact.prior_energy(some)
@@ -85,11 +86,11 @@ def sample(
         step = len(mode.y) ** -0.25
     else:
         kernel = Metropolis(target, table.method)
-        step = float(np.linalg.norm(mode.scale, -2))
+        step = float(np.linalg.norm(mode.laplace.scale, -2))
     chains = Chains(
         kernel,
         team.once(lambda: _starts(setup, target, mode)),
-        Tuning(table.step or step, team.on_root(lambda: mode.scale)),
+        Tuning(table.step or step, team.on_root(lambda: mode.laplace.scale)),
         Goal(round(table.ess * more_ess), table.max_evaluations, table.draws, table.warmup),
         stream(setup.seed, method),
         team,
@@ -117,14 +118,23 @@ def _starts(setup: Setup, target: Target, mode: Mode) -> Floats:
     if table.start != "mode":
         return np.tile(table.start, (table.chains, 1))
     best = mode.minima[0].energy
-    rivals = [minimum.x for minimum in mode.minima if not minimum.energy > best + _RIVAL_ENERGY]
-    centres = np.array([rivals[i % len(rivals)] for i in range(table.chains)])
-    starts, far = centres.copy(), np.ones(table.chains, dtype=bool)
+    others = [minimum for minimum in mode.minima[1:] if minimum.energy < best + _RIVAL_ENERGY]
+    rivals = [mode.laplace, *(laplace_at(minimum, mode.bounded) for minimum in others)]
+    starts = np.empty((table.chains, len(mode.y)))
+    for i, rival in enumerate(rivals[: table.chains]):
+        mine = starts[i :: len(rivals)]
+        mine[:] = _scattered(rival, target, len(mine), random)
+    return starts
+
+
+def _scattered(laplace: Laplace, target: Target, count: int, random: np.random.Generator) -> Floats:
+    """A curved posterior leaves its Gaussian, so starts where the density is negligible move in."""
+    starts, far = np.tile(laplace.centre, (count, 1)), np.ones(count, dtype=bool)
     with np.errstate(all="ignore"):
-        limit = target.misfit(centres) + 4 * len(mode.y) + 10
+        limit = target.misfit(starts[:1])[0] + 4 * len(laplace.centre) + 10
         for width in 2.0 * 0.5 ** np.arange(12):
-            starts[far] = mode.scatter(centres[far], random, np.full(far.sum(), width))
-            far[far] = ~(target.misfit(starts[far]) < limit[far])
+            starts[far] = laplace.draws(random, far.sum(), width)
+            far[far] = ~(target.misfit(starts[far]) < limit)
             if not far.any():
                 break
-    return np.where(far[:, None], centres, starts)
+    return np.where(far[:, None], laplace.centre, starts)
