@@ -21,9 +21,12 @@ class Cost(NamedTuple):
     megabytes: float  # of the largest process
 
 
+def launcher(ranks: int) -> list[str]:
+    return [shutil.which("mpirun") or "mpirun", "-n", str(ranks)] if ranks > 1 else []
+
+
 def command(*arguments: object, ranks: int = 1) -> list[str]:
-    launcher = [shutil.which("mpirun") or "mpirun", "-n", str(ranks)] if ranks > 1 else []
-    return [*launcher, sys.executable, "-m", "eit_fenicsx", *map(str, arguments)]
+    return [*launcher(ranks), sys.executable, "-m", "eit_fenicsx", *map(str, arguments)]
 
 
 def eit(*arguments: object, ranks: int = 1, **environment: str) -> Cost:

@@ -1,15 +1,14 @@
 """The whole job as users run it, in wall time. Repeated figures are the median of three."""
 
+import subprocess
+import sys
 import tempfile
-import time
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 
 import numpy as np
-from commands import REFERENCE, eit, run, write_problem
-
-from eit_fenicsx import Experiment
+from commands import ENVIRONMENT, REFERENCE, eit, launcher, run, write_problem
 
 HAAR_DATA = REFERENCE / "square-haar_data.csv"
 RECIPE = {
@@ -36,21 +35,19 @@ def whole_run(folder: Path, plain: float) -> dict[str, float]:
     runs = [run(problem, "--data", HAAR_DATA, "--seed", seed, ranks=2) for seed in range(4)][1:]
     assert all(summary["verdict"] == "checked" for summary in runs)
 
-    experiment = Experiment(problem, surrogate=problem.with_suffix("") / "surrogate.h5")
-    frames = iter(experiment.simulate(experiment.draw_parameters(11), noise=True))
+    def further_frame(ranks: int, **tables: dict) -> float:
+        script = Path(__file__).with_name("further_frame.py")
+        files = write_problem(folder, "square-haar", **tables), problem.with_suffix("")
+        line = [*launcher(ranks), sys.executable, script, files[0], files[1] / "surrogate.h5"]
+        return float(subprocess.check_output(line, env=ENVIRONMENT)) / plain
 
-    def further_frame() -> float:
-        started = time.perf_counter()
-        assert experiment.invert(next(frames)).verdict == "checked"
-        return time.perf_counter() - started
-
-    further = [further_frame() for _ in range(11)][1:]
     return {
         "whole_run_plain_solves": median(s["wall"] for s in runs) / plain,
         "cold_run_plain_solves": cold["wall"] / plain,
         "ess_per_plain_solve": plain * median(s["min_ess"] / s["seconds"]["sample"] for s in runs),
-        "further_frame_plain_solves": median(further) / plain,
-        "slowest_further_frame_plain_solves": max(further) / plain,
+        "further_frame_plain_solves": further_frame(2),
+        "further_frame_one_rank_plain_solves": further_frame(1),
+        "further_frame_one_rank_ess_1000_plain_solves": further_frame(1, sampler={"ess": 1000}),
     }
 
 

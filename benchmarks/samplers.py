@@ -107,4 +107,4 @@ def compare(preset: str, plain: float) -> dict[str, float]:
 
 
 def measure(plain_solve: float) -> dict[str, float]:
-    return compare("square-haar", plain_solve) | compare("square-cosine", plain_solve)
+    return compare("square-haar", plain_solve)

@@ -1,5 +1,3 @@
-import sys
+from eit_fenicsx.cli import script
 
-from eit_fenicsx.cli import main
-
-sys.exit(main())
+script()

@@ -1,5 +1,6 @@
 """All use of MPI outside the solvers: work shared among ranks, and failures that reach them all."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,6 +9,8 @@ from mpi4py import MPI
 
 from eit_fenicsx.arrays import Floats
 from eit_fenicsx.errors import InputError, RunError
+
+_SPIN_SECONDS, _NAP_SECONDS = 2e-3, 1e-4
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,9 @@ class Team:
         """Do work that makes no solve on one rank, and give all of them the result."""
         if self.comm.size == 1:
             return work()
-        return _unwrap(self.comm.bcast(_attempt(work) if self.is_root else None))
+        outcome = _attempt(work) if self.is_root else None
+        self._meet()
+        return _unwrap(self.comm.bcast(outcome))
 
     def share[T](self, work: Callable[[slice], T], count: int) -> list[T]:
         """Split range(count) among the workers, and give all of them every part's result."""
@@ -63,6 +68,7 @@ class Team:
             return [work(slice(0, count))]
         start, stop = (-(-count * worker // self.size) for worker in (self.worker, self.worker + 1))
         mine = [_attempt(lambda: work(slice(start, stop)))] if stop > start else []
+        self._meet()
         parts = self.comm.allgather(mine if self._leads_group else [])
         return [_unwrap(outcome) for part in parts for outcome in part]
 
@@ -87,3 +93,10 @@ class Team:
         values = np.array(numbers, dtype=float)
         self.comm.Allreduce(MPI.IN_PLACE, values, op=MPI.MAX)
         return values
+
+    def _meet(self) -> None:
+        """MPI waits by spinning, which slows a rank that shares the core. Long waits sleep."""
+        barrier, started = self.comm.Ibarrier(), time.monotonic()
+        while not barrier.Test():
+            if time.monotonic() - started > _SPIN_SECONDS:
+                time.sleep(_NAP_SECONDS)

@@ -1,5 +1,5 @@
 """The command `eit`. Heavy libraries are loaded by the commands that need them."""
 
-from eit_fenicsx.cli.commands import main
+from eit_fenicsx.cli.commands import main, script
 
-__all__ = ["main"]
+__all__ = ["main", "script"]

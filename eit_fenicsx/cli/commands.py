@@ -1,5 +1,7 @@
 """The commands and their flags."""
 
+import gc
+import sys
 import time
 from pathlib import Path
 from typing import Annotated
@@ -187,6 +189,14 @@ def doctor() -> int:
         return 0 if all(finding.ok for finding in findings) else 1
 
     return alone(work)
+
+
+def script() -> None:
+    """The whole process. Collecting garbage among the libraries' many objects costs a second."""
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: list[str] | None = None) -> int:

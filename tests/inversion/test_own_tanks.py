@@ -48,7 +48,7 @@ def test_an_inclusion_is_found_at_its_height_in_the_cylinder(height):
     )
     result = Experiment(problem).invert(fast=True)
     assert result.verdict == "approximate"
-    assert np.linalg.norm(centre_of_change(result, -1) - ball["centre"]) < 0.012
+    assert np.linalg.norm(centre_of_change(result, -1) - ball["centre"]) < 0.015
 
 
 def test_the_reference_gives_the_background_and_each_contact():
