@@ -1,9 +1,8 @@
-"""The whole job as users run it, in wall time. Repeated figures are the median of three."""
+"""The whole job as users run it, in wall time."""
 
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 
@@ -17,15 +16,21 @@ RECIPE = {
 }
 
 
-def thrice(measure: Callable[[], float]) -> float:
-    return median(measure() for _ in range(3))
-
-
-def repeated_solves(folder: Path, plain: float, rows: int = 20_000) -> dict[str, float]:
+def repeated_solves(folder: Path, plain: float, rows: int = 60_000) -> dict[str, float]:
     problem = write_problem(folder, "square-cosine")
-    np.savetxt(folder / "y.csv", np.random.default_rng(0).uniform(-1, 1, (rows, 64)), delimiter=",")
-    line = "simulate", problem, "--parameters", folder / "y.csv", "-o", folder / "v.npz", "--force"
-    return {"simulate_speedup": rows * plain / thrice(lambda: eit(*line).seconds)}
+
+    def seconds(count: int) -> float:
+        y = np.random.default_rng(0).uniform(-1, 1, (count, 64))
+        np.savetxt(folder / "y.csv", y, delimiter=",")
+        files = "--parameters", folder / "y.csv", "-o", folder / "v.npz", "--force"
+        return eit("simulate", problem, *files).seconds
+
+    start_up, whole = min(seconds(1), seconds(1)), seconds(rows)
+    return {
+        "simulate_speedup": rows * plain / whole,
+        "simulate_speedup_without_start_up": rows * plain / (whole - start_up),
+        "simulate_start_up_plain_solves": start_up / plain,
+    }
 
 
 def whole_run(folder: Path, plain: float) -> dict[str, float]:
