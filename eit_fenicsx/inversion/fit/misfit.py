@@ -43,8 +43,9 @@ def find_cause(setup: Setup, frame: Frame, reference: Frame | None) -> str | Non
 
     # Only slips that bring the data nearer to a uniform body are worth a fit.
     trials = []
+    as_given = [(data, distance(data, None)) for data in (frame, reference)]
     for slip in _slips():
-        gains = [distance(data, None) - distance(data, slip) for data in (frame, reference)]
+        gains = [before - distance(data, slip) for data, before in as_given]
         if max(gains) > 1e-3:
             trials.append(
                 (sum(max(gain, 0) for gain in gains), slip, [gain > 1e-3 for gain in gains])

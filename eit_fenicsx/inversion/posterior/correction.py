@@ -58,17 +58,16 @@ class Correction:
                     surrogate, gap, method = local, local_gap, "local-surrogate"
         if gap <= _REWEIGHT_GAP:
             posterior = self._sample_and_check(surrogate, method, gap)
+            if posterior.follows_fe:
+                return posterior
             gap = posterior.gap or 0.0
-            # Where cheap chains do not converge, dearer ones will not.
-            if posterior.follows_fe or (
-                gap <= _REWEIGHT_GAP and not posterior.diagnostics.converged
-            ):
-                return posterior
-            if (
-                gap <= _REWEIGHT_GAP
-                and (posterior := self._reweight(posterior, surrogate)).diagnostics.converged
-            ):
-                return posterior
+            if gap <= _REWEIGHT_GAP:
+                # Where cheap chains do not converge, dearer ones will not.
+                if not posterior.diagnostics.converged:
+                    return posterior
+                posterior = self._reweight(posterior, surrogate)
+                if posterior.diagnostics.converged:
+                    return posterior
         if gap <= _DELAYED_GAP and table.method == "hmc":
             self.say("Sampling the surrogate, with every move then tested on the FE model.")
             posterior = sample(

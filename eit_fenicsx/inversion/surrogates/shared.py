@@ -132,20 +132,17 @@ def build_to_file(
         )
         if not force:
             shared.resume()
-        if shared.stored:
-            setup.team.on_root(lambda: _require_more_work(setup, shared.stored, path, max_solves))
-            setup.progress.say(
-                f"Going on from the {shared.stored.growth.solves:,} solves in {path}."
-            )
+        if stored := shared.stored:
+            setup.team.on_root(lambda: _require_more_work(setup, stored, path, max_solves))
+            setup.progress.say(f"Going on from the {stored.growth.solves:,} solves in {path}.")
         shared.stored = shared.stored or start
         shared.build(setup.model(), max_solves)
     return shared
 
 
 def _require_more_work(
-    setup: Setup, stored: StoredSurrogate | None, path: Path, max_solves: int | None
+    setup: Setup, stored: StoredSurrogate, path: Path, max_solves: int | None
 ) -> None:
-    assert stored is not None
     table, growth = setup.tables.surrogate, stored.growth
     if (growth.nodes, growth.rule, stored.quantity) != (
         table.nodes,
