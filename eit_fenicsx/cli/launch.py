@@ -65,8 +65,10 @@ def _on_all_ranks(work: Callable[[], int], failures: Any) -> int:
             return work()
     except (Exception, KeyboardInterrupt) as error:
         if _all_arrive(failures):
-            return complain(error, silently=failures.rank > 0)
-        # The other ranks would wait for this one for ever.
+            return complain(error, silently=failures.rank > 0 or failures.Iprobe())
+        # The other ranks would wait for this one for ever. The first is told that the cause has
+        # been given, or it would report the signal by which the launcher ends it.
+        failures.Isend(b"", 0).Free()
         status = complain(error, silently=isinstance(error, Stopped) and failures.rank > 1)
         failures.Abort(status)
         return status

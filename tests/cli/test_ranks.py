@@ -74,13 +74,21 @@ def test_bad_input_gives_one_message_on_two_ranks(problem, tmp_path):
 
 
 def test_a_fault_on_one_rank_ends_them_all(problem, tmp_path):
+    """The launcher may end the first rank by SIGTERM, and give it time to speak."""
     script = f"""
-import sys
+import os, signal, sys, time
 from mpi4py import MPI
-from eit_fenicsx.cli import main
+from eit_fenicsx.cli import launch, main
 from eit_fenicsx.forward.fe_model import FEModel
+first, complain = MPI.COMM_WORLD.bcast(os.getpid()), launch.complain
+def complain_and_signal(*arguments, **options):
+    status = complain(*arguments, **options)
+    os.kill(first, signal.SIGTERM)
+    time.sleep(0.5)
+    return status
 if MPI.COMM_WORLD.rank == 1:
     FEModel.resistance = lambda *_: 1 / 0
+    launch.complain = complain_and_signal
 sys.exit(main(["build", "{problem}", "-o", "{tmp_path}/s.h5"]))
 """
     done = execute([*launcher(2), sys.executable, "-c", script])
