@@ -79,6 +79,7 @@ def test_cells_and_arrays_of_structs_in_matlab_v5(saved):
         assert_grids(door().frame(f"{path}::{name}"), GRIDS[frame])
 
 
+@pytest.mark.filterwarnings("ignore:The default value for `spmatrix`")
 def test_matlab_s_own_files_as_scipy_reads_them():
     folder = Path(scipy.io.__file__).parent / "matlab/tests/data"
     if not (folder / "sqr.mat").exists():
@@ -87,7 +88,7 @@ def test_matlab_s_own_files_as_scipy_reads_them():
     for name in ("logical_sparse.mat", "testsparse_6.5.1_GLNX86.mat"):
         found = find_variables((folder / name).read_bytes(), folder)
         (key,) = found.entries
-        expected = scipy.io.loadmat(folder / name, spmatrix=False)[key].toarray()
+        expected = scipy.io.loadmat(folder / name)[key].toarray()
         np.testing.assert_array_equal(found.load(key, 99), expected)
 
 
