@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -95,6 +96,14 @@ def test_the_demo_runs_on_two_ranks_and_compiles_nothing(buildah, container, tmp
     assert not buildah(*everywhere, *compiled, "-newer", "problem.toml")
 
 
+def has_every_capability():
+    permitted = int(re.search(r"CapPrm:\s*(\w+)", Path("/proc/self/status").read_text())[1], 16)
+    return permitted + 1 == 2 << int(Path("/proc/sys/kernel/cap_last_cap").read_text())
+
+
+@pytest.mark.skipif(
+    not has_every_capability(), reason="Apptainer asks for every capability, and root lacks some"
+)
 def test_apptainer_runs_the_demo_whatever_compiler_the_host_names(base, tmp_path):
     from_conda_forge(tmp_path / "tools", "apptainer")
     variables = {"PATH": f"{tmp_path}/tools/bin:/usr/sbin:/usr/bin", "HOME": str(tmp_path)}
