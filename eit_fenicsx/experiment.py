@@ -375,8 +375,9 @@ class Job:
         simulator = replace(self._simulator, protocol=protocol or self.protocol)
         if y is None and not self.tables.truth:
             simulator = replace(simulator, model=self._model_about_background)
-        unit = unit_factor(self.tables.data.voltage_unit)
-        return simulator.voltages(y, surrogate, noise_seed) / unit
+        voltages = simulator.voltages(y, surrogate, noise_seed)
+        voltages /= unit_factor(self.tables.data.voltage_unit)
+        return voltages
 
     @cached_property
     def surrogate(self) -> SharedSurrogate:

@@ -12,6 +12,7 @@ from numba.extending import overload
 
 from eit_fenicsx.linalg.simd import (
     LANES,
+    WIDEST,
     allocating_kernel,
     fma,
     kernel,
@@ -20,12 +21,14 @@ from eit_fenicsx.linalg.simd import (
     splat,
     sqrt,
     store,
+    zero_row,
 )
 from eit_fenicsx.runtime.arrays import Floats
 
 _CACHE_LINE = 64
 # A large matrix is read at the speed of memory, so a band of its rows serves many vectors in turn.
 _BAND, _VECTORS = 32, 4 * LANES
+_WIDE_ROWS = (-1, LANES) if WIDEST == LANES else (-1, 2, LANES)
 
 
 def empty_lanes(rows: int) -> Floats:
@@ -47,8 +50,8 @@ def _compiled_empty_lanes(rows: Any) -> Any:
 
 @kernel
 def to_lanes(vectors: Floats, first: int, lanes: Floats) -> None:
-    """Copy LANES rows from `first` on into the columns of `lanes`, repeating the last if short."""
-    for lane in range(LANES):
+    """Copy rows from `first` on into the columns of `lanes`, repeating the last if short."""
+    for lane in range(lanes.shape[1]):
         vector = vectors[min(first + lane, len(vectors) - 1)]
         for i in range(len(vector)):
             lanes[i, lane] = vector[i]
@@ -65,22 +68,22 @@ def from_lanes(lanes: Floats, vectors: Floats, first: int) -> None:
 
 @kernel
 def dot_rows_in_lanes(matrix: Floats, x: Floats, out: Floats) -> None:
-    """out (rows, LANES) = matrix (rows, columns) @ x (columns, LANES)."""
+    """out (rows, lanes) = matrix (rows, columns) @ x (columns, lanes), at either width."""
     rows, columns = matrix.shape
     for r in range(0, rows, 8):
         r0, r1, r2, r3, r4, r5, r6, r7 = _eight_rows(r, rows)
-        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0.0)
+        s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = zero_row(out)
         for c in range(columns):
             prefetch(matrix, (r + 8) * columns + 8 * c)
             v = load(x, c)
-            s0 = fma(splat(matrix[r0, c]), v, s0)
-            s1 = fma(splat(matrix[r1, c]), v, s1)
-            s2 = fma(splat(matrix[r2, c]), v, s2)
-            s3 = fma(splat(matrix[r3, c]), v, s3)
-            s4 = fma(splat(matrix[r4, c]), v, s4)
-            s5 = fma(splat(matrix[r5, c]), v, s5)
-            s6 = fma(splat(matrix[r6, c]), v, s6)
-            s7 = fma(splat(matrix[r7, c]), v, s7)
+            s0 = fma(matrix[r0, c], v, s0)
+            s1 = fma(matrix[r1, c], v, s1)
+            s2 = fma(matrix[r2, c], v, s2)
+            s3 = fma(matrix[r3, c], v, s3)
+            s4 = fma(matrix[r4, c], v, s4)
+            s5 = fma(matrix[r5, c], v, s5)
+            s6 = fma(matrix[r6, c], v, s6)
+            s7 = fma(matrix[r7, c], v, s7)
         store(out, r0, s0)
         store(out, r1, s1)
         store(out, r2, s2)
@@ -108,14 +111,14 @@ def add_rows_in_lanes(matrix: Floats, weights: Floats, out: Floats) -> None:
         w7 = load(weights, r7) if r7 > r6 else zero
         for c in range(columns):
             prefetch(matrix, (r + 8) * columns + 8 * c)
-            even = fma(splat(matrix[r0, c]), w0, load(out, c))
+            even = fma(matrix[r0, c], w0, load(out, c))
             odd = splat(matrix[r1, c]) * w1
-            even = fma(splat(matrix[r2, c]), w2, even)
-            odd = fma(splat(matrix[r3, c]), w3, odd)
-            even = fma(splat(matrix[r4, c]), w4, even)
-            odd = fma(splat(matrix[r5, c]), w5, odd)
-            even = fma(splat(matrix[r6, c]), w6, even)
-            odd = fma(splat(matrix[r7, c]), w7, odd)
+            even = fma(matrix[r2, c], w2, even)
+            odd = fma(matrix[r3, c], w3, odd)
+            even = fma(matrix[r4, c], w4, even)
+            odd = fma(matrix[r5, c], w5, odd)
+            even = fma(matrix[r6, c], w6, even)
+            odd = fma(matrix[r7, c], w7, odd)
             store(out, c, even + odd)
 
 
@@ -132,16 +135,17 @@ def dot_rows(vectors: Floats, matrix: Floats) -> Floats:
     """vectors (n, columns) @ matrixᵀ (columns, rows)."""
     rows, columns = matrix.shape
     out = np.empty((len(vectors), rows))
-    source, target = empty_lanes(columns * _VECTORS // LANES), empty_lanes(_BAND)
+    source, target = np.empty((columns * _VECTORS // WIDEST, WIDEST)), np.empty((_BAND, WIDEST))
+    wide_source, wide_target = source.reshape(_WIDE_ROWS), target.reshape(_WIDE_ROWS)
     for start in range(0, len(vectors), _VECTORS):
         count = min(_VECTORS, len(vectors) - start)
-        for i in range(0, count, LANES):
-            to_lanes(vectors, start + i, source[i // LANES * columns :])
+        for i in range(0, count, WIDEST):
+            to_lanes(vectors, start + i, source[i // WIDEST * columns :])
         for top in range(0, rows, _BAND):
             band = matrix[top : top + _BAND]
-            for i in range(0, count, LANES):
-                dot_rows_in_lanes(band, source[i // LANES * columns :], target)
-                for lane in range(min(LANES, count - i)):
+            for i in range(0, count, WIDEST):
+                dot_rows_in_lanes(band, wide_source[i // WIDEST * columns :], wide_target)
+                for lane in range(min(WIDEST, count - i)):
                     vector = out[start + i + lane, top:]
                     for row in range(len(band)):
                         vector[row] = target[row, lane]

@@ -55,10 +55,16 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, numba_type.llvm)
 
 
+def vector_in(array: Any) -> VectorType:
+    """A row of a (rows, LANES) array, or of a (rows, 2, LANES) one."""
+    return VectorType(LANES if array.ndim == 2 else 2 * LANES)
+
+
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    array = signature.args[0]
+    data = context.make_array(array)(context, builder, args[0]).data
     row = context.cast(builder, args[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(data, VECTOR.as_pointer()), [row])
+    return builder.gep(builder.bitcast(data, vector_in(array).llvm.as_pointer()), [row])
 
 
 def call_llvm(builder: Any, name: str, *operands: Any) -> Any:
@@ -83,22 +89,22 @@ def _llvm_call(name: str) -> Callable[..., Any]:
 
 @intrinsic
 def load(typing: Any, array: Any, row: Any) -> Any:
-    """Read a row of a C-contiguous (rows, LANES) array. Bounds are not checked."""
+    """Read a row of a C-contiguous array. Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
 
-    return vector_type(array, row), generate
+    return vector_in(array)(array, row), generate
 
 
 @intrinsic
 def store(typing: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write a row of a C-contiguous (rows, LANES) array. Bounds are not checked."""
+    """Write a row of a C-contiguous array. Bounds are not checked."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
 
-    return types.void(array, row, vector_type), generate
+    return types.void(array, row, vector_in(array)), generate
 
 
 @intrinsic
@@ -114,8 +120,20 @@ def splat(typing: Any, number: Any) -> Any:
 
 @intrinsic
 def fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c."""
-    return vector_type(vector_type, vector_type, vector_type), _llvm_call("fmuladd")
+    """a·b + c, for vectors of one width. A number as `a` goes into every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        factor = args[0] if a == b else broadcast(builder, b.llvm, args[0])
+        return call_llvm(builder, "fmuladd", factor, *args[1:])
+
+    return b(b if a == b else types.float64, b, b), generate
+
+
+@intrinsic
+def zero_row(typing: Any, array: Any) -> Any:
+    """Zeros, as wide as the array's rows."""
+    vector = vector_in(array)
+    return vector(array), lambda *_: ir.Constant(vector.llvm, None)
 
 
 @intrinsic

@@ -60,7 +60,10 @@ class Protocol:
     def readings(self, voltages: Floats) -> Floats:
         """Voltages (…, patterns, measurements) in the user's order; NaN fills short patterns."""
         slots = self._slots(self.driven)
-        return np.where(slots < 0, np.nan, voltages[..., np.arange(len(slots))[:, None], slots])
+        places = slots + len(self.probes) * np.arange(len(slots))[:, None]
+        readings = voltages.reshape(*voltages.shape[:-2], -1).take(places, axis=-1)
+        readings[..., slots < 0] = np.nan
+        return readings
 
     def _used(self, voltages: Floats) -> Floats:
         return np.where(on_driven(self.currents, self.probes) & (not self.driven), np.nan, voltages)

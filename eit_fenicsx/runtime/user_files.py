@@ -82,7 +82,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
             f"{path} holds binary data of an unknown kind, or is damaged. "
             "Save its content as plain text."
         )
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
 def plain_characters(text: str) -> str:

@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from eit_fenicsx.linalg.simd import LANES, VectorType, broadcast, call_llvm, intrinsic
+from eit_fenicsx.linalg.simd import broadcast, call_llvm, intrinsic, vector_in
 
 SIDE = 3
 AREA = SIDE * SIDE
@@ -24,12 +24,8 @@ _ENTRIES = [(r, c) for c in range(SIDE) for r in range(SIDE)]
 _INDEX = ir.IntType(64)
 
 
-def _vector_in(array: Any) -> VectorType:
-    return VectorType(LANES if array.ndim == 2 else 2 * LANES)
-
-
 def _block_in(array: Any) -> Any:
-    return types.UniTuple(_vector_in(array), AREA)
+    return types.UniTuple(vector_in(array), AREA)
 
 
 class _Emitter:
@@ -46,7 +42,7 @@ class _Emitter:
             data = self._context.make_array(kind)(self._context, self.builder, value).data
             if kind.dtype != types.float64:
                 return data
-            self.vector = _vector_in(kind).llvm
+            self.vector = vector_in(kind).llvm
             return self.builder.bitcast(data, self.vector.as_pointer())
         if kind == types.float64:
             return value

@@ -187,11 +187,13 @@ def _no_table(path: Path, lines: list[tuple[int, str]], separator: str | None) -
 def _has_more_cells(text: str, limit: int) -> bool:
     if len(text) <= limit:
         return False
-    if sum(text.count(mark) for mark in ";\t|\n") > limit or text.count(",") > limit:
+    # A search is many times faster than a count, and most marks do not occur.
+    counts = {mark: text.count(mark) if mark in text else 0 for mark in ";\t|\n, "}
+    if sum(counts[mark] for mark in ";\t|\n") > limit or counts[","] > limit:
         return True
     # A padded column has many spaces for one cell, so runs of them are counted.
     runs = 0
-    for start in range(0, len(text) if text.count(" ") > limit else 0, 2**22):
+    for start in range(0, len(text) if counts[" "] > limit else 0, 2**22):
         spaces = np.frombuffer(text[start : start + 2**22].encode(), np.uint8) == ord(" ")
         runs += int(np.count_nonzero(spaces[1:] > spaces[:-1]))
     return runs > limit
