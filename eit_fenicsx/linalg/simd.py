@@ -56,8 +56,8 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def vector_in(array: Any) -> VectorType:
-    """A row of a (rows, LANES) array, or of a (rows, 2, LANES) one."""
-    return VectorType(LANES if array.ndim == 2 else 2 * LANES)
+    """An array is read flat in rows of LANES, or of twice as many if it is (rows, 2, LANES)."""
+    return VectorType(2 * LANES if array.ndim == 3 else LANES)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
