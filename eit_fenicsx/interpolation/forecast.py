@@ -19,7 +19,7 @@ from eit_fenicsx.interpolation.lower_set import (
     is_admissible,
     write_runs,
 )
-from eit_fenicsx.linalg.simd import allocating_kernel, kernel
+from eit_fenicsx.linalg.simd import allocating_kernel, inlined_kernel
 from eit_fenicsx.runtime.arrays import Floats, Ints
 
 # The level of the largest term: rounding is taken as 1e-12 of it.
@@ -50,7 +50,7 @@ def add_batch(indices: LowerSet, sizes: Floats, width: int) -> None:
     indices.size += width
 
 
-@kernel
+@inlined_kernel
 def _bounded(level: float, depth: int) -> float:
     level = min(level, _TOP - _LEAST_DECAY * depth)
     return level if level > 0 else -depth
@@ -72,7 +72,7 @@ def _guard_levels(tree: Ints, table: Ints, size: int, levels: Floats) -> None:
         levels[index] = _bounded(max(level, lowest - _MOST_DECAY), tree[index, DEPTH])
 
 
-@kernel
+@inlined_kernel
 def _forecast(
     tree: Ints, table: Ints, runs: Ints, count: int, below: Ints, levels: Floats
 ) -> float:

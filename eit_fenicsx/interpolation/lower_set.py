@@ -10,7 +10,7 @@ from typing import Self, cast
 
 import numpy as np
 
-from eit_fenicsx.linalg.simd import allocating_kernel, kernel
+from eit_fenicsx.linalg.simd import allocating_kernel, inlined_kernel, kernel
 from eit_fenicsx.runtime.arrays import Bools, Floats, Ints
 
 # Columns of the tree. DEGREE is ν_axis, and DEPTH is Σν_j.
@@ -74,7 +74,7 @@ def lengthened(array: np.ndarray, length: int) -> np.ndarray:
     return longer
 
 
-@kernel
+@inlined_kernel
 def _slot(tree: Ints, table: Ints, parent: int, axis: int) -> int:
     mask = len(table) - 1
     slot = (parent * 0x2545F4914F6CDD1D + axis * 0x61C8864680B583EB) >> 32 & mask
@@ -85,7 +85,7 @@ def _slot(tree: Ints, table: Ints, parent: int, axis: int) -> int:
     return slot
 
 
-@kernel
+@inlined_kernel
 def child(tree: Ints, table: Ints, parent: int, axis: int) -> int:
     """parent + e_axis, for an axis not before the parent's own; ABSENT if either is absent."""
     return table[_slot(tree, table, parent, axis)]
@@ -105,7 +105,7 @@ def _rehash(tree: Ints, table: Ints, size: int) -> None:
         table[_slot(tree, table, tree[index, PARENT], tree[index, AXIS])] = index
 
 
-@kernel
+@inlined_kernel
 def write_runs(tree: Ints, index: int, raised: int, runs: Ints) -> int:
     """Write the runs of ν + e_raised, or of ν if `raised` is ABSENT; return how many there are."""
     count = 0
@@ -121,7 +121,7 @@ def write_runs(tree: Ints, index: int, raised: int, runs: Ints) -> int:
     return count
 
 
-@kernel
+@inlined_kernel
 def find_below(tree: Ints, table: Ints, runs: Ints, count: int, first: int, second: int) -> int:
     """Find the index with these runs, lowered by one in runs `first` and `second` (or ABSENT)."""
     index = 0
@@ -131,7 +131,7 @@ def find_below(tree: Ints, table: Ints, runs: Ints, count: int, first: int, seco
     return index
 
 
-@kernel
+@inlined_kernel
 def is_admissible(
     tree: Ints, table: Ints, runs: Ints, count: int, member: Bools, below: Ints
 ) -> bool:

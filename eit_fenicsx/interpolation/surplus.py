@@ -3,7 +3,7 @@
 import numpy as np
 
 from eit_fenicsx.interpolation.lower_set import ABSENT, MAX_RUNS, child, write_runs
-from eit_fenicsx.linalg.simd import allocating_kernel, kernel
+from eit_fenicsx.linalg.simd import allocating_kernel, inlined_kernel
 from eit_fenicsx.runtime.arrays import Floats, Ints
 
 
@@ -29,7 +29,7 @@ def subtract_lower_terms(
             add_multiple(surpluses[index], -weights[i], surpluses[below[i]])
 
 
-@kernel
+@inlined_kernel
 def add_multiple(target: Floats, weight: float, source: Floats) -> None:
     for output in range(len(target)):
         target[output] += weight * source[output]

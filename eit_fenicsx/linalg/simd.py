@@ -23,6 +23,8 @@ allocating_kernel = njit(**_LEAN)
 # Without reference counts, so the function cannot allocate, and its slices cost nothing.
 _BARE: dict[str, Any] = {**_LEAN, "_nrt": False}
 kernel = njit(**_BARE)
+# For a few instructions in an inner loop, where passing the arrays would cost more.
+inlined_kernel = njit(**_BARE, forceinline=True)
 
 # Four suits AVX2, and the few inputs that a sampler has at a time. Long runs of inputs can fill
 # wider registers.
