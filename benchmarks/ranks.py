@@ -21,14 +21,15 @@ SOLVES, RANKS = 50_000, 256
 # Assumed for the gather of each batch's values.
 LATENCY, BYTES_PER_SECOND = 100e-6, 5e9
 
-COARSE = {"size": 0.06, "edge_size": 0.03}
+COARSE, FINE = {"size": 0.06, "edge_size": 0.03}, {"size": 0.0057}
 
-_PROJECTED = "{#_projected_efficiency:.0%}, with a serial share of {#_serial_share:.2%}"
+_PROJECTED = "{#_efficiency:.0%}, in {#_seconds:.2f} s; {#_bound:.0%} if bookkeeping were free"
 ROWS = {
     "50,000 solves of `square-cosine` on two ranks, start-up aside": "{two_rank_speedup}× faster",
     "`interpolate` of a function that takes 50 ms, on two ranks": "{slow_function_speedup}× faster",
     "Efficiency on 256 ranks, for 50,000 solves of `cylinder`": _PROJECTED.replace("#", "cylinder"),
-    "The same for `square-cosine`": _PROJECTED.replace("#", "square-cosine"),
+    "The same with ten times the mesh nodes": _PROJECTED.replace("#", "fine"),
+    "The same for `square-cosine`": _PROJECTED.replace("#", "square"),
 }
 
 
@@ -55,42 +56,55 @@ def slow_function() -> dict[str, float]:
     return {"slow_function_speedup": float(one) / float(two)}
 
 
-def projection(preset: str, quick: bool) -> dict[str, float]:
-    """Every rank does the bookkeeping, and a share of each batch rounded up to LANES solves.
+def solve_seconds(problem: Problem, count: int) -> float:
+    model = Job(problem, MPI.COMM_SELF, seed=0).model
+    transform = Transform("logarithm", len(model.admittance) - 1)
+    y = model.prior.draw(np.random.default_rng(0), count)
+    model.resistance(y[: 2 * LANES])
+    started = time.process_time()
+    transform.pack(model.resistance(y))
+    return (time.process_time() - started) / count
 
-    Solves are timed on 512 prior draws, so a quick run can take its values from a coarse mesh.
-    """
-    problem = Problem.preset(preset)
-    model = valued = Job(problem, MPI.COMM_SELF, seed=0).model
-    if quick:
-        valued = Job(problem.changed(mesh=COARSE), MPI.COMM_SELF, seed=0).model
+
+def bookkeeping(problem: Problem) -> tuple[Growth, float]:
+    """A build, and the seconds of it that are not solves."""
+    model = Job(problem, MPI.COMM_SELF, seed=0).model
     transform = Transform("logarithm", len(model.admittance) - 1)
     warm, growth = (Growth(model.prior.dimension, transform.outputs) for _ in range(2))
     while warm.solves < 200:
         warm.tell(transform.pack(model.resistance(warm.ask(200))))
-    y, started = model.prior.draw(np.random.default_rng(0), 512), time.process_time()
-    transform.pack(model.resistance(y))
-    solve, serial = (time.process_time() - started) / len(y), 0.0
+    seconds = 0.0
     while growth.solves < SOLVES:
-        serial -= time.process_time()
+        seconds -= time.process_time()
         nodes = growth.ask(SOLVES - growth.solves)
-        serial += time.process_time()
-        values = transform.pack(valued.resistance(nodes))
-        serial -= time.process_time()
+        seconds += time.process_time()
+        values = transform.pack(model.resistance(nodes))
+        seconds -= time.process_time()
         growth.tell(values)
-        serial += time.process_time()
+        seconds += time.process_time()
+    return growth, seconds
+
+
+def projection(name: str, growth: Growth, serial: float, solve: float) -> dict[str, float]:
+    """Every rank does the bookkeeping, and a share of each batch rounded up to LANES solves."""
     widths = np.diff(np.minimum(np.cumsum([0, *growth.batch_widths]), SOLVES))
     turns = sum(LANES * math.ceil(width / (LANES * RANKS)) for width in widths)
-    gathering = len(widths) * LATENCY + 8 * transform.outputs * SOLVES / BYTES_PER_SECOND
-    total, parallel = SOLVES * solve + serial, turns * solve + serial + gathering
+    gathering = len(widths) * LATENCY + 8 * growth.outputs * SOLVES / BYTES_PER_SECOND
+    total, parallel = SOLVES * solve, turns * solve + gathering
     return {
-        f"{preset}_serial_share": serial / total,
-        f"{preset}_projected_efficiency": total / (RANKS * parallel),
+        f"{name}_seconds": parallel + serial,
+        f"{name}_efficiency": (total + serial) / (RANKS * (parallel + serial)),
+        f"{name}_bound": total / (RANKS * parallel),
     }
 
 
 def measure(plain_solve: float, quick: bool) -> dict[str, float]:
-    figures = projection("cylinder", quick)
+    """The bookkeeping does not depend on the mesh, so it takes its values from a coarse one."""
+    cylinder, square = Problem.preset("cylinder"), Problem.preset("square-cosine")
+    build = bookkeeping(cylinder.changed(mesh=COARSE))
+    figures = projection("cylinder", *build, solve_seconds(cylinder, 512))
     if quick:
         return figures
-    return figures | projection("square-cosine", quick) | two_ranks() | slow_function()
+    figures |= projection("fine", *build, solve_seconds(cylinder.changed(mesh=FINE), 16))
+    figures |= projection("square", *bookkeeping(square), solve_seconds(square, 512))
+    return figures | two_ranks() | slow_function()
