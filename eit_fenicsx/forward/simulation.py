@@ -78,13 +78,13 @@ class Simulator:
         if noise_seed is not None:
             self._require_noise()
         if y is None and self.truth and not surrogate:
-            voltages = self._on_grid(self._true_resistance(self.truth)[:1])
+            readings = self._readings(self._true_resistance(self.truth)[:1])
         else:
             y = self._true_parameters() if y is None else y
-            voltages = self._sweep(surrogate or self.model, y)
-        if noise_seed is not None:
-            voltages = self._with_noise(voltages, noise_seed)
-        return self.protocol.readings(voltages)
+            readings = self._sweep(surrogate or self.model, y)
+        if noise_seed is None:
+            return readings
+        return self.protocol.readings(self._noisy_grids(readings, noise_seed))
 
     def frames(self, dead: list[int]) -> Simulated:
         """The noisy frames of the problem's truth."""
@@ -95,23 +95,25 @@ class Simulator:
             )
         conductivity = self._true_conductivity(truth, self.model)
         self._require_noise()
-        noisy = self._with_noise(self._on_grid(self._true_resistance(truth)), self.context.seed)
+        noisy = self._noisy_grids(self._readings(self._true_resistance(truth)), self.context.seed)
         frame, empty = (
             without_electrodes(Frame(self.protocol.currents, self.protocol.probes, v), dead)
             for v in noisy
         )
         return Simulated(frame, empty if truth.with_reference else None, conductivity)
 
-    def _on_grid(self, resistance: Floats) -> Floats:
-        return voltages_of(resistance, self.protocol.currents, self.protocol.probes)
+    def _readings(self, resistance: Floats) -> Floats:
+        protocol = self.protocol
+        return protocol.readings(voltages_of(resistance, protocol.currents, protocol.probes))
 
     def _sweep(self, model: Model, y: Floats) -> Floats:
         team, done = self.context.team, 0
-        out = np.empty((len(y), len(self.protocol.currents), len(self.protocol.probes)))
+        grid = np.zeros((len(self.protocol.currents), len(self.protocol.probes)))
+        out = np.empty((len(y), *self.protocol.readings(grid).shape))
         rounds = Rounds(team, None, size=8)
         while done < len(y):
             rows = y[done : done + min(rounds.size, _ROWS_AT_ONCE) * team.size]
-            out[done : done + len(rows)] = self._on_grid(team.map_rows(model.resistance, rows))
+            out[done : done + len(rows)] = self._readings(team.map_rows(model.resistance, rows))
             done += len(rows)
             self.context.progress.update("Simulating", done, len(y))
             rounds.end(math.ceil(len(rows) / team.size))
@@ -123,12 +125,12 @@ class Simulator:
                 "Simulated noise needs a level. State sd, relative or of_range under [noise]."
             )
 
-    def _with_noise(self, voltages: Floats, seed: int) -> Floats:
+    def _noisy_grids(self, readings: Floats, seed: int) -> Floats:
         """Frames (n, patterns, measurements) as they would be read: NaN where none is taken."""
         protocol, random = self.protocol, generator(seed, "noise")
 
         def draw() -> Floats:
-            frames = (protocol.frame(protocol.readings(frame)).voltages for frame in voltages)
+            frames = (protocol.frame(frame).voltages for frame in readings)
             return np.array([v + stated_noise(self.noise, v).draw(random) for v in frames])
 
         return self.context.team.on_root(draw)

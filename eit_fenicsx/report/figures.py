@@ -33,6 +33,7 @@ def draw_figures(outcome: Outcome, team: "Team | None" = None) -> Figures:
 
         return drawings.draw_body(outcome) if is_body else drawings.draw_plots(outcome)
 
-    # The root also writes the files, so it gets the lighter half.
-    plots, body = team.map(draw, [False, True]) if team else (draw(False), draw(True))
-    return Figures(**body, **plots)
+    # The root also writes the files, so it gets the lighter half, which in 2D is the body.
+    halves = [True, False] if outcome.domain.dimension == 2 else [False, True]
+    first, second = team.map(draw, halves) if team else map(draw, halves)
+    return Figures(**first, **second)
