@@ -13,8 +13,7 @@ from eit_fenicsx.inversion.fit.mode import Mode, find_mode, surrogate_minima
 from eit_fenicsx.inversion.fit.prepare import Prepared
 from eit_fenicsx.inversion.likelihood.gaussian import Likelihood
 from eit_fenicsx.inversion.model_tests import contradiction
-from eit_fenicsx.inversion.posterior.check import check
-from eit_fenicsx.inversion.posterior.correction import Correction, describe_check
+from eit_fenicsx.inversion.posterior.correction import Correction
 from eit_fenicsx.inversion.posterior.draws import Posterior, check_start, laplace_posterior, sample
 from eit_fenicsx.inversion.statistics import summarise_conductivity
 from eit_fenicsx.priors.prior import Prior
@@ -111,12 +110,11 @@ class FieldExplainer:
         if surrogate is None:
             say(f"{why_none}, so the FE model itself is sampled.")
             return sample(context, table, model, mode, "fe", checkpoints)
+        correction = Correction(context, table, model, mode, checkpoints, say)
         if not fast:
-            return Correction(context, table, model, mode, checkpoints, say).run(surrogate)
+            return correction.run(surrogate)
         own = surrogate_minima(surrogate, self.prior, mode.likelihood, context.team, mode.y[None])
         posterior = sample(
             context, table, surrogate, replace(mode, minima=own), "surrogate", checkpoints
         )
-        posterior = check(posterior, surrogate, model, mode.likelihood, context.team)
-        say(describe_check(posterior))
-        return posterior
+        return correction.checked(posterior, surrogate)

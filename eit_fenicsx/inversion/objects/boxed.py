@@ -1,6 +1,5 @@
 """The posterior about one best fit, sampled on a Leja surrogate whose box follows the chains."""
 
-import math
 import time
 from dataclasses import dataclass, replace
 
@@ -12,9 +11,9 @@ from eit_fenicsx.interpolation.growth import Growth
 from eit_fenicsx.inversion.fit.mode import Mode
 from eit_fenicsx.inversion.objects.box import ContrastWarp, WarpedSurrogate, first_box, next_box
 from eit_fenicsx.inversion.objects.fitting import Arrangement, Fitter
-from eit_fenicsx.inversion.posterior.check import MAX_GAP, Probe, check, probe, reweight
-from eit_fenicsx.inversion.posterior.correction import describe_check
+from eit_fenicsx.inversion.posterior.check import MAX_GAP, Probe, probe
 from eit_fenicsx.inversion.posterior.draws import Posterior, laplace_posterior, sample
+from eit_fenicsx.inversion.posterior.remedies import NONE_CLOSE, REWEIGHT_GAP, Remedies
 from eit_fenicsx.priors.balls import ObjectPrior
 from eit_fenicsx.problem.inference import Sampler
 from eit_fenicsx.problem.inference import Surrogate as SurrogateTable
@@ -30,7 +29,7 @@ _BOXES = 8
 _PROBES = 48
 _SCOUT_GAP, _SCOUT_SOLVES, _SCOUT_DRAWS, _SCOUT_EVALUATIONS = 0.3, 40, 150, 30_000
 _SOLVES_PER_PARAMETER, _MORE_SOLVES = 200, 3
-_FAIR_GAP, _REWEIGHT_GAP, _DELAYED_GAP = 0.5, 0.8, 2.5
+_FAIR_GAP, _DELAYED_GAP = 0.5, 2.5
 _FALSE_DIP, _CREDIBLE_DRAWS = 3.0, 400  # in the log-likelihood
 
 
@@ -70,7 +69,7 @@ class BoxSampler:
             builder = _Builder(self, model, prior, stage)
             known = probe(model, likelihood, self._some(mode, prior, near), team)
             rough, _ = builder.grown(known, _SCOUT_GAP, _SCOUT_SOLVES)
-            posterior = self._sample(scout, rough, mode, f"scout-{stage}")
+            posterior = sample(self.context, scout, rough, mode, f"scout-{stage}", self.checkpoints)
             near = prior.coordinates(self._credible(posterior, rough, model, mode))
             # A box holds all that was seen before, so that it cannot swing back and forth.
             seen = np.concatenate([seen, near])
@@ -79,8 +78,9 @@ class BoxSampler:
                 surrogate, gap = builder.grown(known, 0.6 * MAX_GAP, _SOLVES_PER_PARAMETER)
                 if not gap <= _DELAYED_GAP:
                     break
-                more = math.exp(2 * gap**2) if gap <= _REWEIGHT_GAP else 1.0
-                posterior = self._sample(self.table, surrogate, mode, f"surrogate-{stage}", more)
+                job = self.context, self.table, model, mode, self.checkpoints, self.say
+                remedies = Remedies(*job)
+                posterior = remedies.chains(surrogate, f"surrogate-{stage}", gap)
                 near = prior.coordinates(self._credible(posterior, surrogate, model, mode))
                 seen = np.concatenate([seen, near])
                 if (better := next_box(territory, box, near, seen, False)) is None:
@@ -89,11 +89,11 @@ class BoxSampler:
                         f"Built a surrogate from {builder.growth.solves:,} solves on a box around "
                         f"the posterior{moves if number else ''}."
                     )
-                    if checked := self._checked(posterior, surrogate, model, mode, prior, name):
-                        return checked
+                    if mended := _mended(remedies, posterior, surrogate, name):
+                        return _finished(mended, prior, mended.method)
                     break
             box = better
-        self.say("Sampling the FE model itself, since no surrogate was close enough.")
+        self.say(NONE_CLOSE)
         return self.on_fe(found, limits, name)
 
     def _credible(self, scouted: Posterior, rough: Model, model: FEModel, mode: Mode) -> Floats:
@@ -109,42 +109,6 @@ class BoxSampler:
             return y
         some, found = excess(_CREDIBLE_DRAWS)
         return np.vstack([mode.y, some[found < _FALSE_DIP]])
-
-    def _checked(
-        self,
-        posterior: Posterior,
-        surrogate: Model,
-        model: FEModel,
-        mode: Mode,
-        prior: ObjectPrior,
-        name: str,
-    ) -> Posterior | None:
-        team, likelihood = self.context.team, mode.likelihood
-        posterior = check(posterior, surrogate, model, likelihood, team)
-        self.say(describe_check(posterior))
-        # Where cheap chains do not converge, dearer ones will not.
-        if posterior.follows_fe or not posterior.diagnostics.converged:
-            return _finished(posterior, prior, "local-surrogate")
-        gap = posterior.gap or 0.0
-        if gap <= _REWEIGHT_GAP:
-            random = self.context.generator(f"resample {name}")
-            posterior = reweight(posterior, surrogate, model, likelihood, team, random)
-            left = f"{posterior.diagnostics.min_ess:,.0f} effective samples"
-            self.say(f"Reweighted the draws to the FE model, leaving {left}.")
-            if posterior.diagnostics.converged:
-                return _finished(posterior, prior, "reweighted-surrogate")
-        if not gap <= _DELAYED_GAP or self.table.method != "hmc":
-            return None
-        self.say("Sampling the surrogate, with every move then tested on the FE model.")
-        # Far from its own draws a surrogate can be so wrong that no move is accepted.
-        job = self.context, self.table, surrogate, mode, f"delayed-{name}", self.checkpoints
-        posterior = sample(*job, exact=model, starts=posterior.draws[:, -1].copy())
-        return _finished(posterior, prior, "delayed-surrogate")
-
-    def _sample(
-        self, table: Sampler, surrogate: Model, mode: Mode, stage: str, more: float = 1.0
-    ) -> Posterior:
-        return sample(self.context, table, surrogate, mode, stage, self.checkpoints, None, more)
 
     def _mode(self, found: Arrangement, prior: ObjectPrior) -> Mode:
         """The same minimum in the parameters of another box."""
@@ -201,6 +165,25 @@ class _Builder:
 
     def _surrogate(self) -> Model:
         return WarpedSurrogate(self.growth.interpolant(), self._transform, self._warp)
+
+
+def _mended(
+    remedies: Remedies, posterior: Posterior, surrogate: Model, name: str
+) -> Posterior | None:
+    posterior = remedies.checked(posterior, surrogate)
+    # Where cheap chains do not converge, dearer ones will not.
+    if posterior.follows_fe or not posterior.diagnostics.converged:
+        return replace(posterior, method="local-surrogate")
+    gap = posterior.gap or 0.0
+    if gap <= REWEIGHT_GAP:
+        posterior = remedies.reweighted(posterior, surrogate, f"resample {name}")
+        if posterior.diagnostics.converged:
+            return replace(posterior, method="reweighted-surrogate")
+    if not gap <= _DELAYED_GAP or remedies.table.method != "hmc":
+        return None
+    # Far from its own draws a surrogate can be so wrong that no move is accepted.
+    posterior = remedies.delayed(surrogate, f"delayed-{name}", posterior.draws[:, -1].copy())
+    return replace(posterior, method="delayed-surrogate")
 
 
 def _finished(posterior: Posterior, prior: ObjectPrior, method: str) -> Posterior:

@@ -1,32 +1,19 @@
 """From a surrogate to the FE posterior, by the cheapest means that passes the check."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from eit_fenicsx.forward.fe_model import FEModel
 from eit_fenicsx.interpolation.growth import Growth
-from eit_fenicsx.inversion.fit.mode import Mode
-from eit_fenicsx.inversion.posterior.check import (
-    MAX_GAP,
-    Probe,
-    check,
-    probe,
-    reweight,
-    reweighting_cost,
-)
+from eit_fenicsx.inversion.posterior.check import MAX_GAP, Probe, probe, reweighting_cost
 from eit_fenicsx.inversion.posterior.draws import Posterior, sample
-from eit_fenicsx.problem.inference import Sampler
-from eit_fenicsx.runtime.checkpoints import Checkpoints
-from eit_fenicsx.runtime.context import Context
-from eit_fenicsx.runtime.progress import Say
+from eit_fenicsx.inversion.posterior.remedies import NONE_CLOSE, REWEIGHT_GAP, Remedies
 from eit_fenicsx.surrogate.build import Nodes, best_quantity, grow
 from eit_fenicsx.surrogate.polynomial import Box, Surrogate
 from eit_fenicsx.surrogate.transforms import Transform
 
 # The largest gap that each remedy can be expected to close.
-_SAFE_GAP, _REWEIGHT_GAP, _DELAYED_GAP = 0.6 * MAX_GAP, 0.8, 1.2
+_SAFE_GAP, _DELAYED_GAP = 0.6 * MAX_GAP, 1.2
 _PROBES = 32
 # Below this gap, reweighting keeps nine tenths of the effective samples.
 _MILD_GAP = 0.3
@@ -36,16 +23,8 @@ _BOX_SDS = 3.0
 _LOCAL_SOLVES_PER_PARAMETER, _MOST_LOCAL_SOLVES = 80, 8000
 
 
-@dataclass(frozen=True, eq=False)
-class Correction:
-    """Collective throughout."""
-
-    context: Context
-    table: Sampler
-    model: FEModel
-    mode: Mode
-    checkpoints: Checkpoints
-    say: Say
+class Correction(Remedies):
+    """Chooses among the remedies for a field. Collective throughout."""
 
     def run(self, surrogate: Surrogate) -> Posterior:
         team, table, method = self.context.team, self.table, "surrogate"
@@ -55,36 +34,27 @@ class Correction:
         gap = team.on_root(lambda: near_mode.gap(surrogate))
         if gap > _SAFE_GAP:
             self.say(f"Near the mode, the surrogate's log-likelihood is off by an sd of {gap:.2g}.")
-            if gap > _REWEIGHT_GAP or reweighting_cost(table.ess, gap) > self._local_budget:
+            if gap > REWEIGHT_GAP or reweighting_cost(table.ess, gap) > self._local_budget:
                 local, local_gap = self._local_surrogate(near_mode)
                 if local_gap < gap:
                     surrogate, gap, method = local, local_gap, "local-surrogate"
-        if gap <= _REWEIGHT_GAP:
-            posterior = self._sample_and_check(surrogate, method, gap)
+        if gap <= REWEIGHT_GAP:
+            posterior = self.checked(self.chains(surrogate, method, gap), surrogate)
             if posterior.follows_fe:
                 return posterior
             gap = posterior.gap or 0.0
-            if gap <= _REWEIGHT_GAP:
+            if gap <= REWEIGHT_GAP:
                 # Where cheap chains do not converge, dearer ones will not.
                 if not posterior.diagnostics.converged:
                     return posterior
-                posterior = self._reweight(posterior, surrogate)
+                posterior = self.reweighted(posterior, surrogate, "resample")
                 if posterior.diagnostics.converged:
                     return posterior
         if gap <= _DELAYED_GAP and table.method == "hmc":
-            self.say("Sampling the surrogate, with every move then tested on the FE model.")
-            posterior = sample(
-                self.context,
-                table,
-                surrogate,
-                self.mode,
-                "delayed-acceptance",
-                self.checkpoints,
-                self.model,
-            )
+            posterior = self.delayed(surrogate, "delayed-acceptance")
             if posterior.diagnostics.converged:
                 return posterior
-        self.say("Sampling the FE model itself, since no surrogate was close enough.")
+        self.say(NONE_CLOSE)
         return sample(self.context, self.table, self.model, self.mode, "fe", self.checkpoints)
 
     @property
@@ -95,26 +65,6 @@ class Correction:
         """Shifted to agree with the FE model at the mode, which costs no solve."""
         shift = self.mode.resistance - surrogate.resistance(self.mode.y[None])[0]
         return replace(surrogate, offset=surrogate.offset + shift)
-
-    def _sample_and_check(self, surrogate: Surrogate, method: str, gap: float) -> Posterior:
-        more = math.exp(2 * gap**2)
-        posterior = sample(
-            self.context, self.table, surrogate, self.mode, method, self.checkpoints, None, more
-        )
-        posterior = check(posterior, surrogate, self.model, self.mode.likelihood, self.context.team)
-        self.say(describe_check(posterior))
-        return posterior
-
-    def _reweight(self, posterior: Posterior, surrogate: Surrogate) -> Posterior:
-        random, likelihood = self.context.generator("resample"), self.mode.likelihood
-        posterior = reweight(
-            posterior, surrogate, self.model, likelihood, self.context.team, random
-        )
-        self.say(
-            "Reweighted the draws to the FE model, which leaves "
-            f"{posterior.diagnostics.min_ess:,.0f} effective samples."
-        )
-        return posterior
 
     def _local_surrogate(self, near_mode: Probe) -> tuple[Surrogate, float]:
         """A new one on the box that holds the posterior, grown until it is close enough."""
@@ -165,10 +115,3 @@ class Correction:
                 return pruned
             tolerance /= min(1.2 * excess, 10.0)
         return whole
-
-
-def describe_check(posterior: Posterior) -> str:
-    return (
-        "Sampled the surrogate, and checked its draws on the FE model: the log-likelihoods differ "
-        f"by an sd of {posterior.gap:.2g}, where {MAX_GAP:g} is allowed."
-    )
