@@ -122,11 +122,12 @@ class Intake:
         )
 
 
-def _in_seconds(stamps: Floats) -> Floats:
+def _in_seconds(stamps: Floats) -> tuple[Floats, tuple[str, ...]]:
     """A date of these years shows its unit by its size: ms, µs or ns since 1970, or days."""
     if 35_000 < stamps[0] < stamps[-1] < min(70_000, stamps[0] + 1e-3 * (len(stamps) - 1)):
-        return np.asarray(86_400 * (stamps.clip(0, 1e6) - stamps[0])).round(3)  # a spreadsheet's
-    return stamps / next((n for n in (1e3, 1e6, 1e9) if 1e9 < stamps[0] / n < 4e9), 1)
+        note = "The time stamps are taken as a spreadsheet's days. If they are not, give --rate."
+        return np.asarray(86_400 * (stamps.clip(0, 1e6) - stamps[0])).round(3), (note,)
+    return stamps / next((n for n in (1e3, 1e6, 1e9) if 1e9 < stamps[0] / n < 4e9), 1), ()
 
 
 def _times(
@@ -135,17 +136,17 @@ def _times(
     """In s. A date and time is counted from the first frame."""
     stamps, notes = contents.time, tuple[str, ...]()
     if rate is None and stamps is not None:
-        stamps = _in_seconds(stamps)
+        stamps, notes = _in_seconds(stamps)
         known = np.flatnonzero(np.abs(stamps) < 1e15)
         if 0 < len(known) < count and known[0] == 0 and known[-1] == count - 1:
             stamps = np.interp(np.arange(count), known, stamps[known])
-            notes = (f"{count - len(known)} time stamps are missing, and are filled in evenly.",)
+            notes += (f"{count - len(known)} time stamps are missing, and are filled in evenly.",)
         steps = np.diff(stamps) if (np.abs(stamps) < 1e15).all() else np.array([-1.0])
         if (steps > 0).all():
             return (stamps - stamps[0]).round(6) if stamps[0] > 1e6 else stamps, notes
         if (steps >= 0).all() and steps.any() and not contents.rate:
             note = "Some frames share a time stamp, so all are taken to be evenly spaced."
-            return np.linspace(0, stamps[-1] - stamps[0], count), (note,)
+            return np.linspace(0, stamps[-1] - stamps[0], count), (*notes, note)
         notes = ("The time stamps do not rise from frame to frame, and are not used.",)
     if not rate:
         rate, notes = contents.rate, notes + contents.rate_notes

@@ -184,6 +184,7 @@ def test_three_frames(saved, name):
     recording = door().recording(saved(content))
     np.testing.assert_allclose(readings(recording), GRIDS[:3])
     assert (None if recording.time is None else recording.time.tolist()) == time
+    assert ("days" in " ".join(recording.origin.notes)) == ("days" in name)
     with pytest.raises(InputError, match="holds 3 frames"):
         door().frame(saved(content))
 
