@@ -84,8 +84,8 @@ def test_a_library_that_never_returns_is_cut_short():
 
 @pytest.mark.slow
 def test_meshing_is_announced_and_can_be_stopped(tmp_path):
-    fine = small_square(geometry={"shape": "disc", "radius": 0.1}, mesh=None, electrodes=None)
-    fine = fine.changed(electrodes={"count": 16}, mesh={"size": 0.0002})
+    fine = small_square(geometry={"shape": "disc", "radius": 0.1}, mesh=None)
+    fine = fine.changed(mesh={"size": 0.0002})
     problem = write_problem(fine, tmp_path / "p.toml")
     with start(eit_command("simulate", problem, "-o", tmp_path / "v.npz")) as job:
         assert "Meshing" in job.stdout.readline()
