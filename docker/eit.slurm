@@ -28,11 +28,18 @@ for argument in "$@"; do
     command+=("$argument")
 done
 
+# MPICH 5 names its shared memory after the step, and cannot start on what a killed one has left.
+# A restart counts its steps from 0 again, so the numbers that may have been used are skipped.
+for ((used = 0; used < restarts; used++)); do
+    srun true
+done
+
 deadline=
 trap 'echo "The time limit is near: saving."
       deadline=$((SECONDS + seconds_to_save))
       kill -USR1 "$step"' USR1
-srun "${command[@]}" &
+# --wait, or a rank that dies before MPI has started would leave the others waiting for ever.
+srun --wait=60 "${command[@]}" &
 step=$!
 
 # A step too busy to save in time is requeued all the same, and resumes from its last checkpoint.

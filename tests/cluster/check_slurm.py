@@ -67,3 +67,18 @@ def test_a_job_at_its_time_limit_is_requeued_and_ends_in_the_uninterrupted_resul
     again.wait_for(lambda: again["State"] == "FAILED", "refusal")
     assert "ExitCode=2:0" in slurm("scontrol", "show", "job", again.id)
     assert again["RestartCnt"] == "0"
+
+
+def test_a_job_that_is_killed_and_requeued_on_the_same_node_ends(slurm, tmp_path):
+    problem, result = tmp_path / "problem.toml", tmp_path / "result"
+    run("eit", "init", "square-cosine", "-o", problem)
+    job = Job(slurm, tmp_path, "run", problem, "--fast", "--out", result)
+    job.wait_for(lambda: any(result.rglob("[!.]*.h5")), "checkpoint")
+    slurm("scancel", "--signal=KILL", f"{job.id}.0")
+    wait_until(lambda: job["State"] == "FAILED", "the end of the killed job")
+    slurm("scontrol", "requeue", job.id)
+    wait_until(lambda: job["State"] == "PENDING", "requeueing")
+    job.update("StartTime=now")
+    job.wait_for(lambda: job["State"] == "COMPLETED", "completion")
+    assert "Resuming" in job.log.read_text()
+    assert verdict(result) == "approximate"

@@ -3,6 +3,7 @@
 import os
 import socket
 import subprocess
+import time
 from contextlib import ExitStack, contextmanager
 
 from cluster.support import run, wait_until
@@ -11,6 +12,7 @@ _CONFIGURATION = """
 ClusterName=private
 SlurmctldHost={host}(127.0.0.1)
 SlurmUser=root
+FirstJobId={first}
 AuthInfo=socket={folder}/munge.socket,cred_expire=10
 CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
 ProctrackType=proctrack/linuxproc
@@ -32,7 +34,9 @@ def private_slurm(folder):
     """Yields a function that runs a Slurm command against it and returns the output."""
     namespace = f"eit-slurm-{os.getpid()}"
     host = socket.gethostname().partition(".")[0]
-    (folder / "slurm.conf").write_text(_CONFIGURATION.format(host=host, folder=folder))
+    # MPICH names its shared memory after the job, and a killed job of an earlier run leaves it.
+    first = 1 + 10 * (int(time.time()) % 10**6)
+    (folder / "slurm.conf").write_text(_CONFIGURATION.format(host=host, folder=folder, first=first))
     (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
     inside = ("ip", "netns", "exec", namespace, "env", f"SLURM_CONF={folder}/slurm.conf")
 
