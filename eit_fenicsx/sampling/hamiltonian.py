@@ -25,6 +25,7 @@ from eit_fenicsx.sampling.tuning import Tuning, adapt_frequency, adapt_mass
 
 _MAX_STEPS = 512
 _SHORTEST, _LONGEST = 0.4, 0.65  # trajectories, in half periods of a Gaussian
+_NO_CHANCE, _RUNAWAY = 1e-40, 1e8
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -95,10 +96,13 @@ class Hamiltonian:
                 bounded,
             )
             accepted = first_test[i] < chance
-            if not chance.all():
+            if chance.min() < _NO_CHANCE:
                 # A calm trajectory that ends where the density is zero is no fault of the step.
-                calm = (end_momenta**2).sum(axis=1) < 4 * y.shape[1] + 30
-                out.acceptance[calm & np.isposinf(new_misfit), i] = self.wanted_acceptance
+                squares = (end_momenta**2).sum(axis=1)
+                calm = (squares < 4 * y.shape[1] + 30) & (np.exp(misfit - new_misfit) < _NO_CHANCE)
+                # One that has leapt a wall at which the density vanishes is, but has not run away.
+                out.acceptance[np.isposinf(new_misfit) & (squares < _RUNAWAY), i] = _NO_CHANCE
+                out.acceptance[calm, i] = self.wanted_acceptance
             if self.exact_misfit and accepted.any():
                 new_gap = np.full(chains, np.inf)
                 new_gap[accepted] = self.exact_misfit(moved[accepted]) - new_misfit[accepted]
@@ -117,6 +121,12 @@ class Hamiltonian:
 
 
 register("hmc", Hamiltonian)
+
+
+def divergent_share(stretch: Stretch) -> float:
+    """Of trajectories whose energy ran away, since they met a part too stiff for the step."""
+    return float(np.mean(stretch.acceptance < _NO_CHANCE))
+
 
 State = tuple[Floats, Floats, Floats]
 

@@ -59,6 +59,9 @@ for given in None, gradient:
 with pytest.raises(RunError, match="ZeroDivisionError"):
     sample(lambda y: log_density(y) + 1 / (1 - WORLD.rank), BOUNDS)
 
+with pytest.raises(InputError, match=r"communicates.*COMM_SELF"):
+    sample(lambda y: WORLD.allreduce(-(y**2).sum(axis=1)), BOUNDS)
+
 noise = np.random.default_rng(WORLD.rank).standard_normal(20)
 for name, call in {
     "log_density": lambda: sample(lambda y: -((y - noise) ** 2).sum(axis=1), [(-9, 9)]),

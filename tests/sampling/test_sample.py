@@ -212,6 +212,65 @@ def test_a_density_that_cannot_be_normalised_has_not_converged(small_budget):
         assert not sample(lambda y: -(y[:, 0] ** 2), [FREE] * 2).converged
 
 
+@pytest.mark.parametrize(
+    ("log_density", "bounds"),
+    [
+        (lambda y: -((np.exp(-0.1 / y[:, 0]) - 0.97) ** 2) / 0.005, POSITIVE),
+        (lambda y: -np.log(y[:, 0]), (0, 1)),
+        (lambda y: -np.log(2 - y[:, 0]), (1, 2)),
+    ],
+)
+def test_floating_point_is_no_wall_for_an_improper_density(log_density, bounds):
+    with pytest.warns(RuntimeWarning, match="parameter 0 runs to a bound"):
+        assert not sample(log_density, [bounds]).converged
+
+
+def sharp_bend():
+    def across(y):
+        return (y[..., 1] - y[..., 0] ** 2) / 0.1
+
+    def gradient(y):
+        return np.transpose([20 * y[:, 0] * across(y) - y[:, 0], -10 * across(y)])
+
+    def log_density(y):
+        return -0.5 * (y[:, 0] ** 2 + across(y) ** 2)
+
+    return Known(log_density, gradient, [FREE] * 2, [0, 1], [1, 2.01**0.5])
+
+
+def test_steps_are_shortened_until_the_tails_are_reached():
+    known = sharp_bend()
+    draws = sample(known.log_density, known.bounds, gradient=known.gradient, seed=3)
+    assert draws.converged
+    assert worst_z(draws, known) < 4
+
+
+def test_chains_that_cannot_reach_the_tails_have_not_converged(monkeypatch):
+    monkeypatch.setattr("eit_fenicsx.sampling.density.sample._HALVINGS", 0)
+    known = sharp_bend()
+    with pytest.warns(RuntimeWarning, match="moves diverge"):
+        draws = sample(known.log_density, known.bounds, gradient=known.gradient, seed=3)
+    assert not draws.converged
+    assert worst_z(draws, known) > 4
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_gradient_that_is_undefined_outside_the_support_is_no_divergence():
+    known = KNOWN["a bound left unsaid"]
+
+    def gradient(y):
+        return np.where(y[:, :1] < y[:, 1:], -y, np.nan)
+
+    draws = sample(known.log_density, known.bounds, gradient=gradient)
+    assert draws.converged
+    assert worst_z(draws, known) < 4
+
+
+def test_a_density_of_scipy_serves_as_it_is():
+    draws = sample(stats.multivariate_normal([1, 2]).logpdf, [FREE] * 2, ess=400)
+    assert worst_z(draws, Known(None, None, None, [1, 2], 1)) < 4
+
+
 @pytest.mark.parametrize("name", ["mixed bounds", "narrow and correlated", "poles and tails"])
 @pytest.mark.parametrize("factor", [-1, 0, 1.2, np.nan])
 def test_a_wrong_gradient_is_named(name, factor):

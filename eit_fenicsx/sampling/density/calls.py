@@ -29,8 +29,8 @@ class Density:
             return energy
         for point in y[np.isneginf(energy)]:
             raise InputError(
-                f"`log_density` is +∞ at y = {point.tolist()}. Return −∞ where the density is "
-                "zero, and give a pole as a bound."
+                f"`log_density` is +∞ at y = {point.tolist()}. Check its sign: it is largest "
+                "where y is likeliest, and −∞ where the density is zero. Give a pole as a bound."
             )
         if (undefined := np.isnan(energy)).any():
             self.undefined_at, energy[undefined] = y[undefined][0], np.inf
@@ -61,6 +61,8 @@ def _call(name: str, function: Function, y: Floats, shape: tuple[int, ...]) -> F
             f"the first being {y[0].tolist()}. It must take any rows inside the bounds."
         ) from error
     values = real_array(returned)
+    if values is not None and len(y) == 1 and values.shape == shape:  # as SciPy's densities do
+        values = values[None]
     if values is None or values.shape != wanted:
         found = f"{returned!r:.60}" if values is None else f"the shape {values.shape}"
         raise InputError(

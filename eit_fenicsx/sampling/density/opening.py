@@ -65,12 +65,17 @@ class Opened:
         return slope
 
     def target(self) -> Target:
+        def force(u: Floats) -> Floats:
+            """Zero where it is undefined, so that leaving the support is not taken to diverge."""
+            slope = self.slope(u)
+            return np.where(np.isnan(slope), 0.0, slope)
+
         return Target(
             self.energy,
-            lambda u: (self.energy(u), self.slope(u)),
+            lambda u: (self.energy(u), force(u)),
             bounded=True,
             bounds=self.walls,
-            gradient=self.slope,
+            gradient=force,
             to_parameters=self.to_parameters,
         )
 

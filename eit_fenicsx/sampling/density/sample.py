@@ -1,6 +1,7 @@
 """The public `sample`: find the modes, choose coordinates, run the chains, and judge them."""
 
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,15 +18,15 @@ from eit_fenicsx.runtime.arguments import (
 from eit_fenicsx.runtime.arrays import Bools, Floats
 from eit_fenicsx.runtime.checkpoints import Checkpoints
 from eit_fenicsx.runtime.context import Context
-from eit_fenicsx.runtime.parallel import Team
 from eit_fenicsx.runtime.seeds import stream
 from eit_fenicsx.runtime.threads import one_thread
 from eit_fenicsx.sampling.chains import Chains, Goal
 from eit_fenicsx.sampling.density.calls import Density, Function
-from eit_fenicsx.sampling.density.gradient_check import check_gradient
+from eit_fenicsx.sampling.density.checks import check_gradient, require_no_communication
 from eit_fenicsx.sampling.density.opening import Opened, singular_axes
 from eit_fenicsx.sampling.density.search import Peak, find_peaks, first_points
-from eit_fenicsx.sampling.diagnostics import MAX_RHAT, MIN_ESS, Diagnostics
+from eit_fenicsx.sampling.density.verdict import cautions, diverges, fault
+from eit_fenicsx.sampling.diagnostics import MIN_ESS
 from eit_fenicsx.sampling.kernel import kernels
 from eit_fenicsx.sampling.starts import scattered_starts
 from eit_fenicsx.sampling.tuning import Tuning
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     import xarray
 
 _CHAINS, _SEARCHES, _GRADIENT_CHECKS = 8, 16, 5
-_EVALUATIONS_PER_SAMPLE = 2000
+_EVALUATIONS_PER_SAMPLE, _HALVINGS = 2000, 4
 # In the log density at the mode, as an iterative solver's start may make them.
 _RANKS_MAY_DIFFER = 0.02
 
@@ -73,10 +74,11 @@ def sample(
     with one_thread(), np.errstate(all="ignore"):
         opened, peaks = _survey(context, density)
         chains = _run(context, opened, peaks, wanted)
-        u, found = chains.draws.y.reshape(-1, len(density.bounds)), chains.diagnostics
-        nearest = context.team.once(lambda: _peaks_visited(peaks, u))
-    converged = found.converged and nearest == len(peaks)
-    for doubt in _doubts(context.team, opened, peaks, found, converged, wanted):
+        cause = fault(chains, opened, peaks, context.team)
+    u, found = chains.draws.y.reshape(-1, len(density.bounds)), chains.diagnostics
+    converged = cause is None
+    doubts = [] if converged else [f"The chains have not converged: {cause}"]
+    for doubt in doubts + cautions(chains, opened, converged, context.team):
         warnings.warn(doubt, RuntimeWarning, stacklevel=2)
     log_densities = chains.draws.log_density - opened.log_volume(u).reshape(_CHAINS, -1)
     figures = {"converged": int(converged), "min_ess": found.min_ess, "max_rhat": found.max_rhat}
@@ -86,6 +88,7 @@ def sample(
 def _survey(context: Context, density: Density) -> tuple[Opened, list[Peak]]:
     """The coordinates in which to sample, and the modes in them."""
     team, everywhere = context.team, Opened(density, np.ones(len(density.bounds), bool))
+    require_no_communication(everywhere, team)
     points = team.once(lambda: first_points(everywhere, context.generator("search"), _SEARCHES))
     if density.gradient:
         team.once(lambda: check_gradient(everywhere, points[:_GRADIENT_CHECKS]))
@@ -125,42 +128,15 @@ def _run(context: Context, opened: Opened, peaks: list[Peak], ess: int) -> Chain
     # The search and the warm-up stray far, to where any formula may overflow.
     opened.density.undefined_at = None
     chains.finish(context.progress, Checkpoints(team), "chains")
+    # The warm-up suits the step to the bulk, and a narrow tail may need a shorter one.
+    for halving in range(_HALVINGS):
+        if not diverges(chains, opened) or chains.evaluations > goal.max_evaluations * 0.9:
+            break
+        tuning = replace(chains.tuning, step=chains.tuning.step / 2)
+        starts, seed = chains.draws.y[:, -1], stream(context.seed, f"shorter steps {halving}")
+        chains = Chains(kernel, starts, tuning, replace(goal, warmup=0), seed, team)
+        chains.finish(context.progress, Checkpoints(team), "chains")
     return chains
-
-
-def _peaks_visited(peaks: list[Peak], u: Floats) -> int:
-    """Chains that all left a mode during the warm-up would agree with each other, and be wrong."""
-    log_shares = [-peak.energy - peak.square_distance(u) / 2 for peak in peaks]
-    return len(np.unique(np.argmax(log_shares, axis=0)))
-
-
-def _doubts(
-    team: Team, opened: Opened, peaks: list[Peak], found: Diagnostics, converged: bool, ess: int
-) -> list[str]:
-    doubts = []
-    if not converged or found.min_ess < ess:
-        if len(peaks) > 1 and not converged:
-            modes = opened.to_parameters(np.array([peak.centre for peak in peaks[:2]]))
-            near = " and ".join(np.array2string(mode, precision=4) for mode in modes)
-            remedy = f"There are separate modes, as at {near}: bound each and sample it alone."
-        elif opened.density.gradient:
-            remedy = (
-                "See that the density can be normalised, or choose parameters that straighten it."
-            )
-        else:
-            remedy = "See that the density can be normalised, and give its `gradient`."
-        doubts.append(
-            f"The chains {'fell short' if converged else 'have not converged'}: R-hat is "
-            f"{found.max_rhat:.3f} (at most {MAX_RHAT} is wanted), and the effective sample size "
-            f"{found.min_ess:.0f} (at least {ess}). {remedy}"
-        )
-    seen = team.share(lambda _: opened.density.undefined_at, team.size)
-    if points := [point for point in seen if point is not None]:
-        doubts.append(
-            f"`log_density` returned NaN, as at y = {points[0].tolist()}, which was taken as a "
-            "density of zero. Return −∞ if that is meant, or narrow the bounds."
-        )
-    return doubts
 
 
 def _tree(y: Floats, log_density: Floats, figures: dict[str, float]) -> "xarray.DataTree":

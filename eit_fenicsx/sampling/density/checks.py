@@ -1,14 +1,34 @@
-"""A wrong gradient does not bias HMC, but makes it crawl, so it is caught before the chains run."""
+"""Faults of a user's functions that would make the chains crawl or hang, caught before they run."""
 
 import numpy as np
 
 from eit_fenicsx.errors import InputError
 from eit_fenicsx.runtime.arrays import Floats
+from eit_fenicsx.runtime.parallel import Team
 from eit_fenicsx.sampling.density.descent import axis_widths
 from eit_fenicsx.sampling.density.opening import Opened
 
 _STEPS = np.array([1e-2, 2.5e-3])  # in sd along each axis
 _TOLERANCE = 0.02
+
+
+def require_no_communication(opened: Opened, team: Team) -> None:
+    """Such a function would wait for ever when one rank calls it alone, so all call it here."""
+    if team.is_alone:
+        return
+
+    def at(first: float, others: float) -> Floats:
+        u = np.full((1, len(opened.density.bounds)), others if team.worker else first)
+        return np.concatenate(team.share(lambda _: opened.energy(u), team.size))
+
+    together, apart, again = at(0.1, 0.1), at(0.1, 0.7), at(0.1, 0.1)
+    change, noise = abs(apart[0] - together[0]), np.abs(again - together).max()
+    if change > 1e-6 * abs(together[0]) + 1e3 * noise:
+        raise InputError(
+            "`log_density` gives one rank a value that depends on the other ranks' points, so it "
+            "communicates. Each rank calls it alone: make your mesh on MPI.COMM_SELF, and leave "
+            "out reductions over the ranks."
+        )
 
 
 def check_gradient(opened: Opened, points: Floats) -> None:
