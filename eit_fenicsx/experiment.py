@@ -173,7 +173,8 @@ class Experiment:
     def log_density(self, data: FileName | ArrayLike | None = None) -> LogDensity:
         """The posterior that `invert` samples, on the FE model, for any other sampler.
 
-        It is a function of rows y, with `gradient(y)` and `bounds`. Calling it is not collective.
+        It is a function of rows y, with `gradient(y)`, `conductivity(y)` and `bounds`. Calling it
+        is not collective.
         """
         job = self._job
         with one_thread():

@@ -4,8 +4,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eit_fenicsx.errors import InputError
+from eit_fenicsx.forward.fe_model import FEModel
+from eit_fenicsx.inversion.fit.mode import Mode
 from eit_fenicsx.runtime.arrays import Bools, Floats
-from eit_fenicsx.sampling.target import Target
 
 
 class LogDensity:
@@ -14,8 +15,9 @@ class LogDensity:
     Rows y (n, J) give (n,), and a single y (J,) gives a number. It is −∞ outside `bounds` (J, 2).
     """
 
-    def __init__(self, target: Target, dimension: int) -> None:
-        self._target = target
+    def __init__(self, model: FEModel, mode: Mode, factor: Floats) -> None:
+        self._target = target = mode.likelihood.target(model, model.prior.bounded)
+        self._prior, self._factor, dimension = model.prior, factor, model.prior.dimension
         self.bounds = np.tile([-1.0, 1.0] if target.bounded else [-np.inf, np.inf], (dimension, 1))
 
     def __call__(self, y: ArrayLike) -> Floats:
@@ -37,6 +39,11 @@ class LogDensity:
             slope += 0.0 if self._target.bounded else rows[inside]
             slopes[inside] = np.where(np.isfinite(slope), -slope, 0.0)
         return slopes if np.ndim(y) > 1 else slopes[0]
+
+    def conductivity(self, y: ArrayLike) -> Floats:
+        """σ (n, cells) as a result has it, with the background and reference that were fitted."""
+        sigma = self._factor * self._prior.conductivity(self._rows(y)[0])
+        return sigma if np.ndim(y) > 1 else sigma[0]
 
     def _rows(self, y: ArrayLike) -> tuple[Floats, Bools]:
         rows = np.atleast_2d(np.asarray(y, dtype=float))

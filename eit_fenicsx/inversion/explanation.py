@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from eit_fenicsx.forward.fe_model import FEModel
-from eit_fenicsx.inversion.density import LogDensity
 from eit_fenicsx.inversion.fit.mode import Mode
 from eit_fenicsx.inversion.fit.prepare import Prepared
 from eit_fenicsx.inversion.posterior.draws import Posterior
@@ -33,8 +32,8 @@ class Explainer(Protocol):
     def best_fit(self, prepared: Prepared) -> Mode:
         """A quick one, to try whether mended data would fit."""
 
-    def log_density(self, prepared: Prepared) -> LogDensity:
-        """The FE posterior under the learnt errors."""
+    def on_fe(self, prepared: Prepared) -> tuple[FEModel, Mode]:
+        """The model and the best fit, with its learnt errors, that make the FE posterior."""
 
     def explain(
         self, prepared: Prepared, fast: bool, checkpoints: Checkpoints, say: Say

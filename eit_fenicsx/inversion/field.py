@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eit_fenicsx.forward.fe_model import FEModel
-from eit_fenicsx.inversion.density import LogDensity
 from eit_fenicsx.inversion.explanation import Explanation
 from eit_fenicsx.inversion.fit.descent import ROUGH_SHARE, spread_starts
 from eit_fenicsx.inversion.fit.mode import Mode, find_mode, surrogate_minima
@@ -64,9 +63,8 @@ class FieldExplainer:
         error = self.shared.stored.error(surrogate, mode.likelihood.whitened) if surrogate else None
         return Explanation(model, mode, fault, posterior, sigma, error, building)
 
-    def log_density(self, prepared: Prepared) -> LogDensity:
-        target = self._mode(prepared, None).likelihood.target(prepared.model, self.prior.bounded)
-        return LogDensity(target, self.prior.dimension)
+    def on_fe(self, prepared: Prepared) -> tuple[FEModel, Mode]:
+        return prepared.model, self._mode(prepared, None)
 
     def _rough(self, prepared: Prepared) -> Likelihood:
         observation = prepared.observation

@@ -14,6 +14,7 @@ from eit_fenicsx.inversion.errors.spikes import spiked
 from eit_fenicsx.inversion.errors.term import total
 from eit_fenicsx.inversion.explanation import Explanation
 from eit_fenicsx.inversion.fit.prepare import Prepared
+from eit_fenicsx.inversion.scale import background_left, is_relative, reported_factor
 from eit_fenicsx.inversion.settings import Settings
 from eit_fenicsx.inversion.statistics import scaled
 from eit_fenicsx.measurements.frame import Frame
@@ -123,7 +124,11 @@ class Findings:
 
     @property
     def _background(self) -> float:
-        return self.found.model.prior.background * math.exp(self._background_left[0]) / self._unit
+        return (
+            self.found.model.prior.background
+            * math.exp(background_left(self.found.mode)[0])
+            / self._unit
+        )
 
     @property
     def _objects(self) -> ObjectDraws | None:
@@ -131,29 +136,17 @@ class Findings:
 
     @property
     def _is_relative(self) -> bool:
-        is_difference = self.prepared.observation.baseline is not None
-        return self.prepared.is_ratio or (is_difference and self.settings.calibration.relative)
-
-    @cached_property
-    def _background_left(self) -> tuple[float, float]:
-        """The mean and sd of what the errors add to the log of the background."""
-        learnt = self.found.mode.learnt
-        if "scale" not in learnt.sizes:
-            return 0.0, 0.0
-        sd = learnt.sizes["scale"] * math.sqrt(max(1 - learnt.seen["scale"], 0.0))
-        return float(learnt.amounts("scale")[0]), sd
+        return is_relative(self.prepared, self.settings)
 
     @cached_property
     def _scaling(self) -> Scaling:
         """From the prior's σ about the summary's background to the σ that is reported."""
         model, prepared, cells = self.found.model, self.prepared, len(self.stated_domain.cells)
-        mean, sd = self._background_left
-        factor, fields = np.full(cells, math.exp(mean)), np.full((int(sd > 0), cells), sd)
-        if self._is_relative:
-            factor /= model.prior.background
-        else:
-            factor *= 1.0 if model.reference is None else model.reference
-            fields = fields if prepared.scale_fields is None else prepared.scale_fields
+        factor = reported_factor(model, self.found.mode, self._is_relative)
+        sd = background_left(self.found.mode)[1]
+        fields = np.full((int(sd > 0), cells), sd)
+        if not self._is_relative and prepared.scale_fields is not None:
+            fields = prepared.scale_fields
         if prepared.unseen_moves is not None and not self.found.objects:
             # The image is tied to the mesh, so it is as unsure of its place as the mesh is.
             image = np.log(factor * self.found.conductivity.mean)

@@ -13,6 +13,7 @@ from eit_fenicsx.inversion.fit.calibration import Calibration
 from eit_fenicsx.inversion.fit.prepare import Prepared, Preparer
 from eit_fenicsx.inversion.fit.slips import find_cause
 from eit_fenicsx.inversion.model_tests import contradiction
+from eit_fenicsx.inversion.scale import is_relative, reported_factor
 from eit_fenicsx.inversion.settings import Settings
 from eit_fenicsx.inversion.verdict import judge, misfit_reason
 from eit_fenicsx.measurements.frame import Frame
@@ -93,7 +94,10 @@ class Inverter:
         reference = self.reference
         if isinstance(frame, Simulated):
             reference, frame = reference or frame.reference, frame.frame
-        return self.explainer.log_density(self.preparer.prepare(frame, reference))
+        prepared = self.preparer.prepare(frame, reference)
+        model, mode = self.explainer.on_fe(prepared)
+        relative = is_relative(prepared, self.settings)
+        return LogDensity(model, mode, reported_factor(model, mode, relative))
 
     def _trial(self, frame: Frame, reference: Frame | None) -> tuple[bool, Floats]:
         prepared = self.preparer.prepare(frame, reference)

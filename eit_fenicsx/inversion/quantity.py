@@ -31,7 +31,13 @@ def estimate(outcome: Outcome, quantity: Callable[[Floats], Floats]) -> dict[str
         if scaling:
             weights = random.standard_normal((len(sigma), len(scaling.fields)))
             sigma = sigma * scaling.factor * np.exp(weights @ scaling.fields)
-        values = np.asarray(quantity(sigma), dtype=float)
+        try:
+            values = np.asarray(quantity(sigma), dtype=float)
+        except IndexError as slip:
+            raise InputError(
+                f"The quantity raised {slip!r}. It gets σ in rows, {sigma.shape}, so choose cells "
+                "with sigma[:, cells]."
+            ) from slip
         if values.shape != (len(sigma),) or not np.isfinite(values).all():
             raise InputError(
                 f"The quantity gave the shape {values.shape} for {len(sigma)} rows of σ, or values "

@@ -21,3 +21,14 @@ def test_emcee_on_the_log_density_agrees_with_invert():
             a, b = (((y[..., j] - mean[j]) / sd[j]) ** power for y in (ours, theirs))
             assert error_of_mean(b) < 0.1
             assert abs(a.mean() - b.mean()) < 4 * np.hypot(error_of_mean(a), error_of_mean(b))
+
+
+def test_outside_draws_become_the_conductivity_of_a_calibrated_body():
+    problem = small_square(prior={"modes": 3}, truth={"parameters": [0.4, -0.9, 0.5]})
+    data = Experiment(problem).simulate(noise=True)[0]
+    wrong_guess = {"prior": {"background": 2.0}, "calibration": {"enabled": True}}
+    experiment = Experiment(problem.changed(**wrong_guess))
+    result, density = experiment.invert(data), experiment.log_density(data)
+    y = np.concatenate(result.draws)
+    np.testing.assert_allclose(density.conductivity(y).mean(axis=0), result.mean, rtol=0.01)
+    assert experiment.conductivity(y).mean() > 1.5 * result.mean.mean()

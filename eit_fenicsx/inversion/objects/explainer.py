@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eit_fenicsx.errors import InputError
-from eit_fenicsx.inversion.density import LogDensity
+from eit_fenicsx.forward.fe_model import FEModel
 from eit_fenicsx.inversion.explanation import Explanation
 from eit_fenicsx.inversion.fit.mode import Mode
 from eit_fenicsx.inversion.fit.prepare import Prepared
@@ -68,12 +68,11 @@ class ObjectExplainer:
         sizes = rough.mode.learnt.sizes
         return self.context.team.once(lambda: fitter.settle(rough.coordinates, sizes)).mode
 
-    def log_density(self, prepared: Prepared) -> LogDensity:
+    def on_fe(self, prepared: Prepared) -> tuple[FEModel, Mode]:
         """For the likeliest count, with the errors and the mesh's correction of its best fit."""
         fitter, sites = self.set_up(prepared)
         best = self._solutions(fitter, self._find(fitter, sites))[0][0]
-        model = fitter.model(fitter.prior.with_count(best.count))
-        return LogDensity(best.mode.likelihood.target(model, True), model.prior.dimension)
+        return fitter.model(fitter.prior.with_count(best.count)), best.mode
 
     def set_up(self, prepared: Prepared) -> tuple[Fitter, Sites]:
         model, observation = prepared.model, prepared.observation
