@@ -69,6 +69,11 @@ def _z_of(mesh: dolfinx.mesh.Mesh) -> float:
 
 def array_on_cells(sigma: Any, centroids: Floats) -> Floats:
     """A number, an array or a function of points, as (cells,) or (rows, cells)."""
+    if _is_a_functions_array(sigma):
+        raise InputError(
+            "σ is the array of a dolfinx.fem.Function, whose cells have another order than "
+            "`model.centroids`. Pass the Function itself, not its array."
+        )
     is_function = callable(sigma) and not isinstance(sigma, ufl.Form)
     try:
         given = sigma(centroids.copy()) if is_function else sigma
@@ -92,6 +97,13 @@ def array_on_cells(sigma: Any, centroids: Floats) -> Floats:
             f"σ has the shape {values.shape}, but the mesh has {len(centroids)} cells. {remedy}"
         )
     return values
+
+
+def _is_a_functions_array(sigma: Any) -> bool:
+    """DOLFINx lends its memory to NumPy through nanobind."""
+    while isinstance(sigma, np.ndarray):
+        sigma = sigma.base
+    return isinstance(sigma, memoryview) and type(sigma.obj).__module__ == "nanobind"
 
 
 def check_positive(values: Floats, centroids: Floats) -> None:

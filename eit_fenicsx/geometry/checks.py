@@ -43,7 +43,7 @@ def check_domain(domain: Domain) -> None:
             raise InputError(
                 f"electrode {domain.facet_electrode[wrong][0] + 1} has facets {fault}, near "
                 f"{_place(domain.points[domain.facets[wrong]])}; tag only facets of the body's "
-                "boundary, and list the electrodes' tags in [electrodes] `tags`"
+                "boundary as electrodes (a problem file can pick them with [electrodes] `tags`)"
             )
     shared = np.flatnonzero(np.bincount(of_electrodes) > 1)
     if len(shared):

@@ -78,10 +78,12 @@ def domain_from_numbered(mesh: TaggedMesh, count: int | None) -> Domain:
             f"Tag {run + 1} is missing: {found}. Tag the facets of the electrodes 1 to K, with no "
             "gap. If the higher tags are no electrodes, give K admittances."
         )
-    if count is None and _touch(mesh.facets[on_electrodes], mesh.tags[on_electrodes] - 1):
+    is_sure = count == len(present)
+    if not is_sure and _touch(mesh.facets[on_electrodes], mesh.tags[on_electrodes] - 1):
         raise InputError(
-            f"Some of the parts tagged 1 to {run} touch, so one may be the wall. Leave the wall "
-            "untagged, or give one admittance for each of the electrodes 1 to K."
+            f"Some of the parts tagged 1 to {last} touch, so one may be the wall. Tag the "
+            "electrodes 1 to K and leave the wall untagged; if it has a higher tag, give one "
+            "admittance for each electrode."
         )
     Electrodes().check_count(last)
     return domain_from_tagged(mesh, Electrodes(count=last), None)

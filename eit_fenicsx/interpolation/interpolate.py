@@ -35,6 +35,7 @@ from eit_fenicsx.runtime.locks import locked
 # A few fresh points show that the error is too large. To show that it is small takes more, since
 # errors have heavy tails.
 _FIRST_FRESH, _MOST_FRESH = 32, 256
+_ROUNDING = 1e-12  # of a sum of thousands of terms
 
 
 def interpolate(
@@ -78,12 +79,21 @@ def interpolate(
     if not team.once(lambda: interpolant.error <= tolerance):
         warnings.warn(
             f"The rms error is {interpolant.error:.3g} after {interpolant.solves:,} solves, above "
-            f"the tolerance of {tolerance:.3g}. Raise max_solves or narrow the bounds. A function "
-            "with a kink, a jump or noise does not suit polynomials.",
+            f"the tolerance of {tolerance:.3g}. {_remedy(interpolant, team.size)}",
             RuntimeWarning,
             stacklevel=2,
         )
     return interpolant
+
+
+def _remedy(interpolant: Interpolant, workers: int) -> str:
+    size = np.sqrt(np.mean(np.square(interpolant.mean) + np.square(interpolant.sd)))
+    if interpolant.error < _ROUNDING * size:
+        return f"That is rounding, for values of about {size:.1g}. Raise the tolerance."
+    return (
+        "Raise max_solves or narrow the bounds. A function with a kink, a jump or noise does not "
+        "suit polynomials."
+    ) + " One that communicates is wrong here: make its mesh on MPI.COMM_SELF." * (workers > 1)
 
 
 class _Build:

@@ -56,8 +56,8 @@ class Solves:
             except (Exception, SystemExit) as error:
                 causes.append(error)
                 return solved, RunError(
-                    f"The function raised {error!r} at y = {list(point)}. Mend it there, or narrow "
-                    "the bounds."
+                    f"The function raised {error!r} at y = {list(point)}, which it gets as one "
+                    f"array of shape ({len(point)},). Mend it there, or narrow the bounds."
                 )
             value = real_array(returned)
             if value is None or not value.size:

@@ -64,6 +64,8 @@ def find_breathing(
     errors, why = imager.errors, f"No breathing was found, {none}"
     if rate and len(air) / rate < 60 / SLOWEST:
         why += f" The recording's {len(air) / rate:.2g} s may be too short to hold a whole breath."
+    elif rate:
+        why += f" Check the rate of {rate:.3g} frames a second; --rate replaces it."
     chest = Chest.of(errors.model.solver.domain, field_of(errors.model))
     for period in rhythms(air, rate):
         if not len(found := cycles(air, period, usable, breaks)):
@@ -138,8 +140,9 @@ def _measure(
             ]
             each[part[among]] = np.moveaxis(np.quantile(draws, [0.5, 0.05, 0.95], axis=1), 0, 2)
     return Breathing(
-        f"The measures rest on {count:,} whole breath{'s' * (count > 1)}. The posterior of the "
-        f"tidal image is {answer.verdict}; single breaths use the linear model.",
+        f"The measures rest on {count:,} whole breath{'s' * (count > 1)}. The tidal image, "
+        f"which is held against the FE model even with --fast, is {answer.verdict}. Single breaths "
+        "use the linear model. Left and right rest on the electrodes' numbering, so check that.",
         Lungs(rate, *(Estimate.of(draws) for draws in measures.T)),
         Ventilation(
             tidal,

@@ -94,7 +94,8 @@ class SharedSurrogate:
         if stored.finished and not more:
             raise InputError(
                 f"{self.path} already holds a finished surrogate of {growth.solves:,} solves. "
-                "Extend it with a larger --max-solves, or replace it with --force."
+                "Extend it with a larger --max-solves, or replace it with --force; in Python, with "
+                "`max_solves` or `force`."
             )
 
     def _carried_to(self, surrogate: Surrogate, model: FEModel) -> Surrogate:

@@ -125,6 +125,7 @@ def test_bad_currents_get_their_remedy(model, currents, message):
         ([0, 1, 2, 3, 0], {}, "4 entries.*are 1, 2, 3.*none missing"),
         ([0, 0, 0, 0, 0], {"admittance": 1}, "no facet is tagged"),
         ([5, 1, 2, 3, 4], {"admittance": 1}, "may be the wall"),
+        ([1, 2, 3, 4, 5], {}, "may be the wall"),
         ([0, 1, 2, 3, 4], {"admittance": [1, 2, 3]}, "3 entries"),
         ([0, 1, 2, 3, 4], {"admittance": 0}, "positive"),
         ([0, 1, 2, 3, 4], {"contact": "shunt"}, '"constant" or "hat"'),
@@ -142,3 +143,10 @@ def test_a_tagged_wall_is_no_electrode(square, wall, admittance):
     tags = tagged(square[0], lambda x: np.take([wall, 1, 2, 3, 4], mid_sides(x)))
     found = model_of(square[0], tags, admittance=admittance).voltages(1, CURRENTS)
     close(found, model_of(*square, admittance=7).voltages(1, CURRENTS))
+
+
+def test_the_array_of_a_function_is_refused_since_its_cells_have_another_order(model):
+    sigma = fem.Function(fem.functionspace(model.mesh, ("DG", 0)))
+    sigma.x.array[:] = 1
+    with pytest.raises(InputError, match="Function itself"):
+        model.voltages(sigma.x.array, np.eye(4)[0] - np.eye(4)[1])
