@@ -17,6 +17,8 @@
 set -u
 
 export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}
+# Or a rank that dies before MPI has started would leave the others waiting for ever.
+export SLURM_WAIT=${SLURM_WAIT:-60}
 restarts=${SLURM_RESTART_COUNT:-0}
 seconds_to_save=90
 
@@ -30,16 +32,15 @@ done
 
 # MPICH 5 names its shared memory after the step, and cannot start on what a killed one has left.
 # A restart counts its steps from 0 again, so the numbers that may have been used are skipped.
-for ((used = 0; used < restarts; used++)); do
-    srun true
-done
+if [[ -n ${SLURM_JOB_NODELIST:-} ]]; then
+    for ((used = 0; used < restarts; used++)); do srun true; done
+fi
 
 deadline=
 trap 'echo "The time limit is near: saving."
       deadline=$((SECONDS + seconds_to_save))
       kill -USR1 "$step"' USR1
-# --wait, or a rank that dies before MPI has started would leave the others waiting for ever.
-srun --wait=60 "${command[@]}" &
+srun "${command[@]}" &
 step=$!
 
 # A step too busy to save in time is requeued all the same, and resumes from its last checkpoint.

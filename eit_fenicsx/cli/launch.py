@@ -15,6 +15,7 @@ from eit_fenicsx.runtime.stopping import Stopped
 
 # Longer than the watchdog waits, so that the first rank has the last word.
 _SECONDS_TO_AGREE = 3.5
+_SECONDS_TO_HEAR = 0.05  # MPI may not see a message at the first look
 
 
 def alone(work: Callable[[], int]) -> int:
@@ -64,8 +65,9 @@ def _on_all_ranks(work: Callable[[], int], failures: Any) -> int:
         with stopping_on_signals(), watchdog(last_words() if failures.rank == 0 else ""):
             return work()
     except (Exception, KeyboardInterrupt) as error:
-        if _all_arrive(failures):
-            return complain(error, silently=failures.rank > 0 or failures.Iprobe())
+        if _happens(failures.Ibarrier().Test, _SECONDS_TO_AGREE):
+            is_said = failures.rank > 0 or _happens(failures.Iprobe, _SECONDS_TO_HEAR)
+            return complain(error, silently=is_said)
         # The other ranks would wait for this one for ever. The first is told that the cause has
         # been given, or it would report the signal by which the launcher ends it.
         failures.Isend(b"", 0).Free()
@@ -74,9 +76,9 @@ def _on_all_ranks(work: Callable[[], int], failures: Any) -> int:
         return status
 
 
-def _all_arrive(comm: Any) -> bool:
-    barrier, deadline = comm.Ibarrier(), time.monotonic() + _SECONDS_TO_AGREE
-    while not barrier.Test():
+def _happens(test: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not test():
         if time.monotonic() > deadline:
             return False
         time.sleep(0.01)
