@@ -2,33 +2,45 @@
 
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 from commands import DATA, job_figure, write_problem
 
-# For each preset: its label, and its data and reference if they are measured.
+
+class Case(NamedTuple):
+    preset: str
+    files: tuple[str, ...] = ()  # the data and the reference, if they are measured
+    lost_electrodes: int = 0
+
+
+def challenge(target: int, level: int) -> Case:
+    return Case("ktc2023", (f"data{target}.mat", "ref.mat"), 2 * (level - 1))
+
+
 CASES = {
-    "kit4": ("KIT4, target 4_4", "datamat_4_4.mat", "datamat_1_0.mat"),
-    "cylinder": ("`cylinder`: 3D, simulated",),
-    "ktc2023": ("KTC2023, training target 1 at level 1", "data1.mat", "ref.mat"),
+    "KIT4, target 4_4": Case("kit4", ("datamat_4_4.mat", "datamat_1_0.mat")),
+    "`cylinder`: 3D, simulated": Case("cylinder"),
+    "KTC2023, training target 1 at level 1": challenge(1, 1),
+    **{f"Its target {target}": challenge(target, 1) for target in (2, 3, 4)},
+    "Its target 1 at level 6": challenge(1, 6),
 }
-ROWS = {label: f"{{{preset}}}" for preset, (label, *_) in CASES.items()}
+ROWS = {label: f"{{case{number}}}" for number, label in enumerate(CASES)}
+QUICK_CASES = 3
 
 
 def measure(plain_solve: float, quick: bool) -> dict[str, str]:
     figures = {}
-    for preset, (_, *names) in CASES.items():
-        files = [DATA / preset / name for name in names]
+    for number, (label, case) in enumerate([*CASES.items()][: QUICK_CASES if quick else None]):
+        files = [DATA / case.preset / name for name in case.files]
         if not all(file.is_file() for file in files):
-            print(
-                f"  Skipped {preset}: {DATA / preset} lacks its data. Name its parent with --data."
-            )
+            print(f"  Skipped {label}: {files[0]} is not there. Name its grandparent with --data.")
             continue
         flags = ["--data", files[0], "--reference", files[1]] if files else []
+        electrodes = {"dead": list(range(1, 1 + case.lost_electrodes))}
         with tempfile.TemporaryDirectory() as folder:
+            problem = write_problem(Path(folder), case.preset, electrodes=electrodes)
             try:
-                figures[preset] = job_figure(
-                    plain_solve, write_problem(Path(folder), preset), *flags
-                )
+                figures[f"case{number}"] = job_figure(plain_solve, problem, *flags)
             except TimeoutError:
-                print(f"  Stopped {preset}, as the time is up. Run this part without --quick.")
+                print(f"  Stopped {label}, as the time is up. Run this part without --quick.")
     return figures

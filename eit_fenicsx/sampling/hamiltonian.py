@@ -26,6 +26,8 @@ from eit_fenicsx.sampling.tuning import Tuning, adapt_frequency, adapt_mass
 _MAX_STEPS = 512
 _SHORTEST, _LONGEST = 0.4, 0.65  # trajectories, in half periods of a Gaussian
 _NO_CHANCE, _RUNAWAY = 1e-40, 1e8
+# A posterior that needs such a step is far from Gaussian, and has corners that are stiffer still.
+_STIFF_STEP, _SHORT_SHARE, _SHORTEST_STEP = 0.3, 0.15, 0.15
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -71,6 +73,8 @@ class Hamiltonian:
         jitter, first_test, second_test = np.ascontiguousarray(ndtr(noise[:, :, :3]).T)
         # Shorter steps now and then free a chain from a stiff corner of the posterior.
         step_sizes = tuning.step * (1.2 - 0.6 * jitter**2)
+        if tuning.step < _STIFF_STEP:
+            step_sizes *= _SHORTEST_STEP ** np.maximum(1 - (1 - jitter) / _SHORT_SHARE, 0)
         angles = tuning.frequency * step_sizes
         drifts = step_sizes * np.sinc(angles / np.pi)
         kicks = drifts / np.cos(angles / 2) ** 2
