@@ -59,8 +59,10 @@ def measure(part: str, quick: bool, page: Path) -> bool:
         return False
     for label, text in rows.items():
         print(f"  {label}: {text or tables.UNMEASURED}")
-    print(f"  ({time.monotonic() - started:.0f} s)", flush=True)
-    page.write_text(tables.replace(page.read_text("utf-8"), part, rows, plain), "utf-8")
+    # Figures are in the first. The second shows whether the machine kept its pace.
+    unit = f"{1e3 * plain:.1f} ms ({1e3 * plain_solve_seconds():.1f} afterwards)"
+    print(f"  ({time.monotonic() - started:.0f} s, with a plain solve of {unit})", flush=True)
+    page.write_text(tables.replace(page.read_text("utf-8"), part, rows, unit), "utf-8")
     return True
 
 

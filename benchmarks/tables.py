@@ -31,7 +31,7 @@ def fill(templates: Mapping[str, str], figures: Mapping[str, float | str]) -> di
     return rows
 
 
-def replace(page: str, name: str, rows: Mapping[str, str | None], plain_solve: float) -> str:
+def replace(page: str, name: str, rows: Mapping[str, str | None], unit: str) -> str:
     """The page with this table renewed. A row that was not measured keeps its figure."""
     block = re.search(rf"<!-- bench {name} -->\n(.*?)<!-- end -->", page, re.DOTALL)
     if not block:
@@ -39,7 +39,7 @@ def replace(page: str, name: str, rows: Mapping[str, str | None], plain_solve: f
     old = dict(re.findall(r"^\| (.*?) \| (.*) \|$", block[1], re.MULTILINE))
     machine = f"{os.cpu_count()} cores of `{get_host_cpu_name()}`"
     lines = [
-        f"| Part `{name}` | On {machine}, with a plain solve of {1e3 * plain_solve:.1f} ms |",
+        f"| Part `{name}` | On {machine}, with a plain solve of {unit} |",
         "|---|---|",
         *(f"| {label} | {text or old.get(label, UNMEASURED)} |" for label, text in rows.items()),
     ]
