@@ -55,10 +55,12 @@ bench: bench-peers
 bench-quick: $(READY)
 	python benchmarks/run.py --quick
 
-# Tasmanian has no wheel, so the first run compiles it.
+# Tasmanian has no wheel, so the first run compiles it. That leaves out the links to its libraries.
 bench-peers: $(READY)
 	command -v c++ >/dev/null || scripts/apt-install.sh g++
 	scripts/setup.sh bench
+	cd $(VENV)/lib && for file in libtasmanian*.so.*.*.*; do \
+		ln -sf $$file $${file%.*.*} && ln -sf $$file $${file%.*.*.*}; done
 
 # Slurm, hosts and images need root, and take minutes, so these stay outside `make test`.
 test-cluster: $(READY)
