@@ -12,8 +12,10 @@ from eit_fenicsx.interpolation.lower_set import (
 )
 from eit_fenicsx.interpolation.nodes import NewtonBasis
 from eit_fenicsx.interpolation.surplus import add_multiple
-from eit_fenicsx.linalg.simd import allocating_kernel, kernel
+from eit_fenicsx.linalg.simd import allocating_kernel, kernel, prefetch
 from eit_fenicsx.runtime.arrays import Floats, Ints
+
+_STEPS_AHEAD = 4
 
 
 def recurrence(degree: int) -> Floats:
@@ -59,6 +61,11 @@ def _convert_lines(
     # Backwards, so that a line is linked from its end by the time that its first step is met.
     for step in range(len(steps) - 1, -1, -1):
         lower, index = steps[step, 2], steps[step, 3]
+        # The processor cannot foresee the rows, and a large set's are not in its cache.
+        ahead = max(step - _STEPS_AHEAD, 0)
+        for output in range(0, min(rows.shape[1], 256), 8):
+            prefetch(rows, steps[ahead, 2] * rows.shape[1] + output)
+            prefetch(rows, steps[ahead, 3] * rows.shape[1] + output)
         if steps[step, 1] > 1:
             following[lower] = index
             continue
