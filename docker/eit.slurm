@@ -17,7 +17,7 @@
 set -u
 
 export SLURM_MPI_TYPE=${SLURM_MPI_TYPE:-pmi2}
-# Or a rank that dies before MPI has started would leave the others waiting for ever.
+# A rank that dies before MPI has started would otherwise leave the others waiting for ever.
 export SLURM_WAIT=${SLURM_WAIT:-60}
 restarts=${SLURM_RESTART_COUNT:-0}
 seconds_to_save=90

@@ -124,11 +124,8 @@ class Findings:
 
     @property
     def _background(self) -> float:
-        return (
-            self.found.model.prior.background
-            * math.exp(background_left(self.found.mode)[0])
-            / self._unit
-        )
+        left = math.exp(background_left(self.found.mode)[0])
+        return self.found.model.prior.background * left / self._unit
 
     @property
     def _objects(self) -> ObjectDraws | None:

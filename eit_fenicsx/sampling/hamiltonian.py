@@ -101,11 +101,11 @@ class Hamiltonian:
             )
             accepted = first_test[i] < chance
             if chance.min() < _NO_CHANCE:
-                # A calm trajectory that ends where the density is zero is no fault of the step.
                 squares = (end_momenta**2).sum(axis=1)
-                calm = (squares < 4 * y.shape[1] + 30) & (np.exp(misfit - new_misfit) < _NO_CHANCE)
-                # One that has leapt a wall at which the density vanishes is, but has not run away.
+                # Leaping a wall at which the density vanishes is a failure, but no divergence.
                 out.acceptance[np.isposinf(new_misfit) & (squares < _RUNAWAY), i] = _NO_CHANCE
+                # A calm trajectory that ends where the density is zero is no fault of the step.
+                calm = (squares < 4 * y.shape[1] + 30) & (np.exp(misfit - new_misfit) < _NO_CHANCE)
                 out.acceptance[calm, i] = self.wanted_acceptance
             if self.exact_misfit and accepted.any():
                 new_gap = np.full(chains, np.inf)
