@@ -55,7 +55,7 @@ def _energies(
             for g in range(groups):
                 flux = splat(0.0)
                 for j in range(1, n):
-                    flux = fma(splat(matrices[e, i, j]), load(levels, j * groups + g), flux)
+                    flux = fma(matrices[e, i, j], load(levels, j * groups + g), flux)
                 store(fluxes, i * groups + g, flux)
         for a in range(k):
             row = out[e, np.uint64(a * (a + 1) // 2) :]

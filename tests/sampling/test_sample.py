@@ -1,6 +1,6 @@
 """The public `sample`, given nothing but a density and its bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -87,13 +87,13 @@ def ridge_across_a_box():
     )
 
 
-def banana():
+def banana(bend=0.5):
     def straight(y):
-        return np.stack([y[..., 0], (y[..., 1] - 0.5 * y[..., 0] ** 2) / 0.5], axis=-1)
+        return np.stack([y[..., 0], (y[..., 1] - bend * y[..., 0] ** 2) / 0.5], axis=-1)
 
     def gradient(y):
         x, across = straight(y).T
-        return np.transpose([2 * across * x - x, -2 * across])
+        return np.transpose([4 * bend * across * x - x, -2 * across])
 
     return Known(
         lambda y: -0.5 * (straight(y) ** 2).sum(axis=1), gradient, [FREE] * 2, 0, 1, straight
@@ -226,16 +226,8 @@ def test_floating_point_is_no_wall_for_an_improper_density(log_density, bounds):
 
 
 def sharp_bend():
-    def across(y):
-        return (y[..., 1] - y[..., 0] ** 2) / 0.5
-
-    def gradient(y):
-        return np.transpose([4 * y[:, 0] * across(y) - y[:, 0], -2 * across(y)])
-
-    def log_density(y):
-        return -0.5 * (y[:, 0] ** 2 + across(y) ** 2)
-
-    return Known(log_density, gradient, [FREE] * 2, [0, 1], [1, 1.5])
+    """Judged on y itself, whose moments need the tails."""
+    return replace(banana(1.0), mean=[0, 1], sd=[1, 1.5], features=np.asarray)
 
 
 def test_steps_are_shortened_until_the_tails_are_reached():

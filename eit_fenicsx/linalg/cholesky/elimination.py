@@ -148,9 +148,9 @@ def extend(fronts: Fronts, factor: Floats, fields: Floats) -> None:
                     n = fronts.factor_address[f] + AREA * (j * m + i)
                     for r in range(SIDE):
                         x = load(fields, unknown[SIDE * i + r] * groups + group)
-                        x0 = fma(splat(factor[np.uint64(n + r), 0]), x, x0)
-                        x1 = fma(splat(factor[np.uint64(n + SIDE + r), 0]), x, x1)
-                        x2 = fma(splat(factor[np.uint64(n + 2 * SIDE + r), 0]), x, x2)
+                        x0 = fma(factor[np.uint64(n + r), 0], x, x0)
+                        x1 = fma(factor[np.uint64(n + SIDE + r), 0], x, x1)
+                        x2 = fma(factor[np.uint64(n + 2 * SIDE + r), 0], x, x2)
                 store(fields, unknown[SIDE * j] * groups + group, x0)
                 store(fields, unknown[SIDE * j + 1] * groups + group, x1)
                 store(fields, unknown[SIDE * j + 2] * groups + group, x2)
