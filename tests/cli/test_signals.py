@@ -1,6 +1,7 @@
 """Real signals, in steps that would last for hours."""
 
 import ctypes
+import gc
 import os
 import signal
 import subprocess
@@ -27,6 +28,12 @@ held = ctypes.c_void_p(ctypes.pythonapi.PyThread_allocate_lock())
 ctypes.pythonapi.PyThread_acquire_lock(held, 1)
 sys.exit(together(work))
 """
+
+
+@pytest.fixture(autouse=True)
+def no_work_left_over():
+    """Work of earlier tests in this process counts as unsaved until it is collected."""
+    gc.collect()
 
 
 def start(command):
